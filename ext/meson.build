@@ -1,0 +1,3 @@
+subdir('sodium')
+subdir('soup')
+subdir('pcap')

@@ -1,0 +1,135 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* One device's side of the protocol.
+ *
+ * A node does no I/O, starts no thread, reads no clock and draws no
+ * randomness beyond its seed. Its host gives it packets, fetch results and
+ * the time, and does what it asks through McHost.
+ *
+ * Calls on one node, its readers and its writers must not overlap. They only
+ * change state: after any batch of them the host calls mc_node_run(), which
+ * sends, starts fetches and returns the next deadline. */
+
+#pragma once
+
+#include "protocol/cipher.h"
+#include "protocol/storage.h"
+#include "protocol/types.h"
+
+typedef struct McNode McNode;
+
+/* The host's way to one content at its origin. */
+typedef struct McSource McSource;
+
+typedef enum {
+  MC_NOTICE_WRONG_KEY,
+  MC_NOTICE_WRONG_VERSION,
+  MC_NOTICE_CANNOT_OVERHEAR, /* the others do, and we cost them airtime */
+  MC_NOTICE_NOT_CONTRIBUTING, /* the origin fails us; the group serves us */
+  MC_NOTICE_BAD_SEGMENT,
+} McNotice;
+
+/* No callback may call back into the node. `send`, `fetch`, `pause_fetch`,
+ * `cancel_fetch`, `lend`, `release_source` and `notice` are called only from
+ * mc_node_run(), mc_node_receive() and mc_node_free(). */
+typedef struct {
+  /* Queues a datagram. Equal sizes to one address often follow each other. */
+  void (*send) (
+      gpointer host, const McAddress *to, const guint8 *data, gsize size);
+
+  /* Starts a request, to be answered through mc_node_fetch_*(). `length` may
+   * reach past the end, and is MC_SIZE_UNKNOWN for all that there is. At most
+   * MC_MAX_FETCHES run at once. */
+  void (*fetch) (gpointer host, guint fetch, McSource *source, guint64 offset,
+      guint64 length);
+  void (*pause_fetch) (gpointer host, guint fetch, gboolean paused);
+  /* Results that still come for `fetch` are ignored. */
+  void (*cancel_fetch) (gpointer host, guint fetch);
+
+  /* A source, without this device's credentials, for a URL that a member of
+   * a group with a passphrase announced; NULL declines. */
+  McSource *(*lend) (gpointer host, const gchar *url);
+  /* Once for each source given to the node, after its last fetch. */
+  void (*release_source) (gpointer host, McSource *source);
+
+  /* A reader or writer that had to wait may now go on. */
+  void (*wake) (gpointer host);
+  /* Each kind comes at most once. */
+  void (*notice) (gpointer host, McNotice notice, const gchar *message);
+} McHost;
+
+#define MC_MAX_FETCHES 4
+
+/* The terms on which this device's uplink is used. Readers may share one.
+ * Make it with mc_account_new(); its fields may be changed between calls. */
+typedef struct {
+  gboolean contribute;
+  guint64 budget_bytes; /* G_MAXUINT64: no limit */
+  McPolicy policy;
+  McTime backlog_us; /* the paper's K, in time at the link's rate */
+  guint64 spent_bytes; /* counted by the node */
+} McAccount;
+
+#define MC_DEFAULT_BACKLOG_US (2 * MC_SECOND)
+
+McAccount *mc_account_new (void);
+McAccount *mc_account_ref (McAccount *account);
+void mc_account_unref (McAccount *account);
+
+#define MC_DEFAULT_CACHE_BYTES ((guint64) 512 << 20)
+#define MC_MIN_CACHE_BYTES ((guint64) 1 << 20)
+
+typedef struct {
+  /* From a cryptographic source, anew for each node: nonces rest on `id`. */
+  McDeviceId id;
+  guint64 seed;
+  const gchar *name; /* shown to the others; UTF-8 */
+  const McCipher *cipher; /* outlives the node */
+  McStorage *storage; /* outlives the node */
+  guint64 cache_bytes;
+  McLinkMode link_mode;
+  McDistributorKind distributor;
+} McNodeConfig;
+
+McNode *mc_node_new (const McNodeConfig *config, const McHost *callbacks,
+    gpointer host, McTime now);
+/* Readers and writers are closed first. Sends a goodbye. */
+void mc_node_free (McNode *node);
+
+McTime mc_node_run (McNode *node, McTime now);
+
+void mc_node_set_link (McNode *node, guint link, const McLinkState *state);
+void mc_node_set_link_mode (McNode *node, McLinkMode mode);
+/* Greets `address` by unicast until a device answers from it. */
+void mc_node_add_contact (McNode *node, const McAddress *address);
+/* With an account, the node also fetches and carries streams that others
+ * announce and nobody here reads. NULL ends that. */
+void mc_node_set_lending (McNode *node, McAccount *account);
+
+/* Takes any bytes at all. `arrived` is the link's own timestamp, on the
+ * node's clock; it measures airtime, so the closer to the radio the better. */
+void mc_node_receive (McNode *node, const McAddress *from, McArrival arrival,
+    const guint8 *data, gsize size, McTime arrived, McTime now);
+
+/* For each fetch: `info` once, `data` in order, `done` once. A failure may
+ * come at any point; `retry_after_us` is 0 unless the origin named a time. */
+void mc_node_fetch_info (
+    McNode *node, guint fetch, const McOriginInfo *info, McTime now);
+void mc_node_fetch_data (
+    McNode *node, guint fetch, const guint8 *data, gsize size, McTime now);
+void mc_node_fetch_done (McNode *node, guint fetch, const GError *error,
+    McTime retry_after_us, McTime now);
+
+/* A note is a small value that every member sees for as long as its author
+ * stays: a rendition choice, a shared clock. NULL removes it. Fails past
+ * MC_MAX_NOTES or MC_MAX_NOTE_SIZE. A change anywhere calls `wake`. */
+gboolean mc_node_set_note (McNode *node, guint64 key, GBytes *value);
+
+typedef struct {
+  McDeviceId author;
+  guint8 size;
+  guint8 value[MC_MAX_NOTE_SIZE];
+} McNote;
+
+/* Every McNote under `key`, this device's too, by rising author. */
+GArray *mc_node_get_notes (McNode *node, guint64 key);

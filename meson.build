@@ -1,0 +1,32 @@
+project('gst-microcast', 'c',
+  version: '0.1.0',
+  license: 'LGPL-2.1-or-later',
+  meson_version: '>= 1.0',
+  default_options: ['c_std=gnu11', 'warning_level=2',
+    'buildtype=debugoptimized'])
+
+cc = meson.get_compiler('c')
+add_project_arguments('-D_GNU_SOURCE', '-D_FILE_OFFSET_BITS=64',
+  '-DMC_VERSION="@0@"'.format(meson.project_version()),
+  cc.get_supported_arguments('-fvisibility=hidden', '-Wno-unused-parameter',
+    '-Wno-missing-field-initializers', '-Wmissing-prototypes', '-Wshadow',
+    '-Wformat=2', '-Wvla'),
+  language: 'c')
+
+gst_version = '>= 1.22'
+glib_dep = dependency('glib-2.0', version: '>= 2.74')
+gio_dep = [dependency('gio-2.0'), dependency('gio-unix-2.0')]
+gst_dep = dependency('gstreamer-1.0', version: gst_version)
+gst_base_dep = dependency('gstreamer-base-1.0', version: gst_version)
+m_dep = cc.find_library('m', required: false)
+
+# Headers are named by their layer: "protocol/node.h", "soup/http.h".
+mc_inc = include_directories('gst', 'ext')
+
+subdir('gst/coding')
+subdir('gst/protocol')
+subdir('ext')
+subdir('gst/session')
+subdir('gst/elements')
+subdir('tools')
+subdir('tests')
