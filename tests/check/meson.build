@@ -1,0 +1,21 @@
+# One line a test: NAME is built from NAME.c. Optional keys:
+#   deps     what it links, besides gst-check and GIO
+#   sources  further files
+#   plugin   true: it loads the elements
+#   depends  other targets that it runs
+#   suite    ['threads'] also runs it under TSan
+#   if       false leaves it out
+check_tests = [
+]
+
+foreach t : check_tests
+  if t.get('if', true)
+    test(t['name'],
+      executable(t['name'], t['name'] + '.c', t.get('sources', []),
+        include_directories: [mc_inc, include_directories('..')],
+        dependencies: [gst_check_dep, gio_dep, m_dep, t.get('deps', [])]),
+      depends: [t.get('depends', []),
+        t.get('plugin', false) ? get_variable('microcast_plugin') : []],
+      suite: t.get('suite', []), timeout: 300)
+  endif
+endforeach
