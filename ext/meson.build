@@ -1,3 +1,4 @@
 subdir('sodium')
 subdir('soup')
 subdir('pcap')
+subdir('bluez')

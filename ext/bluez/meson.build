@@ -1,0 +1,1 @@
+bluez_link_dep = declare_dependency()
