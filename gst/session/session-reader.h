@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* A McReader for other threads, with reads that wait and can be interrupted.
+ * It holds its session. */
+
+#pragma once
+
+#include "protocol/reader.h"
+#include "session/session.h"
+
+typedef struct McSessionReader McSessionReader;
+
+/* Fills `config` for a location (see location.h) from `content-id`,
+ * `stream-name`, `read-ahead` and the rest, with a new source and no account.
+ * The caller may then change any field, and must pass it on to
+ * mc_session_reader_open_config(). Its strings last until `*strings` is
+ * freed, and as long as `settings`. */
+gboolean mc_session_reader_configure (McReaderConfig *config,
+    const McSettings *settings, const gchar *location, GStringChunk **strings,
+    GError **error);
+/* Takes `config->source`, even on failure. Without `config->account`, the
+ * reader makes its own from `settings`. Never waits for the network. */
+McSessionReader *mc_session_reader_open_config (McSession *session,
+    const McSettings *settings, const McReaderConfig *config, GError **error);
+/* Both of the above. */
+McSessionReader *mc_session_reader_open (McSession *session,
+    const McSettings *settings, const gchar *location, GError **error);
+/* No other call on `reader` may be under way. */
+void mc_session_reader_close (McSessionReader *reader);
+
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (McSessionReader, mc_session_reader_close)
+
+/* As mc_reader_read(), waiting up to `until` on g_get_monotonic_time(): 0
+ * never waits and MC_NEVER has no limit. MC_READ_WAIT means that this time
+ * has come, or that the reader is flushing. `discont` may be NULL. */
+McReadResult mc_session_reader_read (McSessionReader *reader, gsize max_size,
+    McTime until, GBytes **bytes, gboolean *discont, GError **error);
+/* While set, every wait on this reader ends at once. */
+void mc_session_reader_set_flushing (
+    McSessionReader *reader, gboolean flushing);
+
+void mc_session_reader_seek (
+    McSessionReader *reader, guint64 offset, guint64 end);
+void mc_session_reader_set_distance (McSessionReader *reader, guint64 distance);
+/* mc_session_update_account() on the reader's account. */
+void mc_session_reader_update (
+    McSessionReader *reader, const McSettings *settings);
+
+void mc_session_reader_get_info (McSessionReader *reader, McReaderInfo *info);
+guint mc_session_reader_get_map (
+    McSessionReader *reader, guint8 *cells, guint max_cells);
+/* What names the content; NULL when a name was joined. */
+const gchar *mc_session_reader_get_content_id (McSessionReader *reader);
+
+/* Waits, up to `until`, while mc_reader_is_needed(); returns whether it still
+ * is. */
+gboolean mc_session_reader_linger (McSessionReader *reader, McTime until);

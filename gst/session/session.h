@@ -1,0 +1,85 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* One device's membership of one group: a thread that runs a McNode over real
+ * links, origins and storage.
+ *
+ * Every function here, in session-reader.h and in session-writer.h may be
+ * called from any thread. Settings are those from mc_settings_resolve(), and
+ * are not kept. Errors are in MC_ERROR. */
+
+#pragma once
+
+#include "protocol/stats.h"
+#include "session/settings.h"
+
+typedef struct McSession McSession;
+
+/* The process's session with this `group`, `interface` and `device-name`,
+ * started if there is none. It is an error to name another key than those who
+ * hold it; of their other settings, `peers` add up and a given `link-mode`
+ * applies, and the first to come decides the rest. */
+McSession *mc_session_acquire (const McSettings *settings, GError **error);
+/* A session that nobody else can acquire, and that has ended when its last
+ * release returns. */
+McSession *mc_session_new (const McSettings *settings, GError **error);
+McSession *mc_session_ref (McSession *session);
+/* An acquired session outlives its last release by MC_SESSION_GRACE_US, so
+ * that a source which restarts finds its group and its cache again. */
+void mc_session_release (McSession *session);
+
+#define MC_SESSION_GRACE_US (2 * MC_SECOND)
+
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (McSession, mc_session_release)
+
+/* Ends the sessions that nobody holds, and waits for that. It also runs when
+ * the process exits, so that the group hears a goodbye. */
+void mc_session_end_unused (void);
+
+/* What it was started with, without `key`; valid as long as the session. */
+const McSettings *mc_session_get_settings (McSession *session);
+gboolean mc_session_has_passphrase (McSession *session);
+McDeviceId mc_session_get_id (McSession *session);
+
+McStats *mc_session_get_stats (McSession *session);
+void mc_session_set_link_mode (McSession *session, McLinkMode mode);
+
+/* As mc_node_set_note() and mc_node_get_notes(). */
+gboolean mc_session_set_note (McSession *session, guint64 key, GBytes *value);
+GArray *mc_session_get_notes (McSession *session, guint64 key);
+
+/* Terms for the uplink that several readers share, and with them one budget.
+ * They come from `contribute`, `uplink-budget`, `policy` and `backlog`. An
+ * account serves one session, and is touched only through these. */
+McAccount *mc_session_new_account (
+    McSession *session, const McSettings *settings);
+void mc_session_update_account (
+    McSession *session, McAccount *account, const McSettings *settings);
+void mc_session_drop_account (McSession *session, McAccount *account);
+
+/* See mc_node_set_lending(). NULL ends it. */
+void mc_session_set_lending (McSession *session, McAccount *account);
+
+/* A way to an http, https or file URL, with the request settings. */
+McSource *mc_session_make_source (
+    const McSettings *settings, const gchar *url, GError **error);
+
+/* A source for the caller's own main context, with a GSourceFunc, dispatched
+ * whenever a read or write that had to wait may go on or a note has changed.
+ * It holds the session until it is destroyed and unreferenced. */
+GSource *mc_session_create_watch (McSession *session);
+
+/* Called on the session's thread, without its lock. They must not wait, nor
+ * release the session for the last time. Either may be NULL. */
+typedef struct {
+  /* A sentence for the user, said once in a session: that the group is open,
+   * or a McNotice. It is kept until someone listens. */
+  void (*notice) (gpointer user, const gchar *message);
+  /* At least `tick_us` apart, and later while the session sleeps. */
+  void (*tick) (gpointer user);
+  McTime tick_us;
+} McSessionListener;
+
+void mc_session_add_listener (
+    McSession *session, const McSessionListener *listener, gpointer user);
+/* No call is under way or follows once this returns. */
+void mc_session_remove_listener (McSession *session, gpointer user);
