@@ -1,3 +1,10 @@
+origin_server_dep = declare_dependency(
+  link_with: static_library('mcoriginserver',
+    'origin-response.c',
+    'origin-server.c',
+    dependencies: gio_dep),
+  include_directories: include_directories('.'), dependencies: gio_dep)
+
 # One line a test: NAME is built from NAME.c. Optional keys:
 #   deps     what it links, besides gst-check and GIO
 #   sources  further files
@@ -6,6 +13,7 @@
 #   suite    ['threads'] also runs it under TSan
 #   if       false leaves it out
 check_tests = [
+  {'name': 'cipher', 'deps': sodium_cipher_dep},
 ]
 
 foreach t : check_tests
