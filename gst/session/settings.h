@@ -18,6 +18,8 @@
 
 #include "protocol/types.h"
 
+#define MC_MAX_KEY_SIZE 1024
+
 /* Strings are NULL when unset, never empty. Times are seconds. */
 typedef struct {
   /* The session */
@@ -55,7 +57,7 @@ typedef struct {
   gdouble flush_delay;
 
   /* Requests, under souphttpsrc's names */
-  gchar *user_agent;
+  gchar *user_agent, *method;
   gboolean automatic_redirect, keep_alive;
   gchar *user_id, *user_pw;
   gchar *proxy, *proxy_id, *proxy_pw;
@@ -130,6 +132,16 @@ gboolean mc_settings_is_given (const McSettings *settings, const gchar *name);
 void mc_settings_merge (
     McSettings *settings, const McSettings *over, guint flags);
 #define MC_SETTING_ANY G_MAXUINT
+
+/* The passphrase from `key` or `key-file`; NULL, in `*key`, for none. */
+gboolean mc_settings_read_key (
+    const McSettings *settings, gchar **key, GError **error);
+
+static inline McTime
+mc_time_from_seconds (gdouble seconds)
+{
+  return (McTime) (seconds * MC_SECOND + 0.5);
+}
 
 /* What to run with: the defaults, then the config files, the environment, the
  * fragment of `uri`, and `given`, each overriding those before it. `given`
