@@ -46,7 +46,7 @@ mc_location_parse (const gchar *text, GError **error)
 {
   g_autofree gchar *bare = g_strndup (text, strcspn (text, "#"));
   const gchar *scheme = g_uri_peek_scheme (g_strstrip (bare));
-  const gchar *rest = scheme ? bare + strlen (scheme) : "";
+  const gchar *rest = bare + (scheme ? strlen (scheme) : 0);
   g_autoptr (McLocation) location = g_new0 (McLocation, 1);
 
   if (g_strcmp0 (scheme, "microcast") == 0 && g_str_has_prefix (rest, "://")) {
