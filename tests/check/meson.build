@@ -14,6 +14,7 @@ origin_server_dep = declare_dependency(
 #   if       false leaves it out
 check_tests = [
   {'name': 'cipher', 'deps': sodium_cipher_dep},
+  {'name': 'rlnc', 'deps': [coding_dep]},
 ]
 
 foreach t : check_tests
