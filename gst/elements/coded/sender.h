@@ -1,0 +1,59 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* Cuts bytes into generations and those into packets. It reads no clock and
+ * takes no lock. Pop until NULL after each call that can close a generation. */
+
+#pragma once
+
+#include "elements/coded/packet.h"
+#include "protocol/types.h"
+
+typedef struct McCodedSender McCodedSender;
+
+typedef struct {
+  McGeometry geometry;
+  gdouble redundancy; /* repairs for each symbol, rounded up by generation */
+  gboolean systematic;
+  McTime max_delay_us; /* how long a generation may stay open */
+} McCodedSenderConfig;
+
+McCodedSender *mc_coded_sender_new (const McCodedSenderConfig *config);
+void mc_coded_sender_free (McCodedSender *sender);
+
+/* Drops what is pending and begins a stream with a new id. */
+void mc_coded_sender_reset (McCodedSender *sender);
+
+/* Takes the streamheader, which is repeated for late joiners. Without one, the
+ * latest run of HEADER buffers is. */
+void mc_coded_sender_set_caps (McCodedSender *sender, const GstCaps *caps);
+/* Whether buffer boundaries mean something, as after a muxer and unlike in a
+ * file. Then generations are cut so that some start on one. */
+void mc_coded_sender_set_framed (McCodedSender *sender, gboolean framed);
+/* The place in the stream of the next byte written. */
+void mc_coded_sender_set_offset (McCodedSender *sender, guint64 offset);
+
+/* Notes a buffer's flags and timestamp. Its bytes follow through _write(), in
+ * as many pieces as suit the caller. */
+void mc_coded_sender_begin (McCodedSender *sender, GstBuffer *buffer);
+void mc_coded_sender_write (
+    McCodedSender *sender, const guint8 *data, gsize size, McTime now);
+
+/* When to call _close(), or MC_NEVER. */
+McTime mc_coded_sender_get_deadline (const McCodedSender *sender);
+/* Sends the open generation, however small. */
+void mc_coded_sender_close (McCodedSender *sender);
+/* Closes, and tells receivers that the stream is over. */
+void mc_coded_sender_end (McCodedSender *sender);
+
+GstBuffer *mc_coded_sender_pop (McCodedSender *sender);
+guint64 mc_coded_sender_count_generations (const McCodedSender *sender);
+
+/* Shared with the recoder: how many repairs go with `n_packets`, and appending
+ * `n` seeded packets of a generation, padded to whole symbols, to `out`. The
+ * first `count` of them are independent. */
+guint mc_coded_count_repairs (
+    const McCodedGeneration *generation, guint n_packets, gdouble redundancy);
+void mc_coded_append_seeded (const McCodedGeneration *generation,
+    const guint8 *symbols, guint n, GstClockTime timestamp, GQueue *out);
+
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (McCodedSender, mc_coded_sender_free)
