@@ -1,3 +1,14 @@
+udp_link_dep = declare_dependency(
+  link_with: static_library('mcudplink',
+    'address.c',
+    'interfaces.c',
+    'netlink.c',
+    'udp-link.c',
+    'udp-link-receiver.c',
+    'udp-link-sender.c',
+    'udp-link-socket.c',
+    dependencies: [protocol_dep, pcap_link_dep]),
+  dependencies: [protocol_dep, pcap_link_dep])
 
 settings_lib = static_library('mcsettings',
   'location.c',

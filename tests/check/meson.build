@@ -5,6 +5,11 @@ origin_server_dep = declare_dependency(
     dependencies: gio_dep),
   include_directories: include_directories('.'), dependencies: gio_dep)
 
+link_probe_dep = declare_dependency(
+  link_with: static_library('mclinkprobe', 'link-probe.c',
+    dependencies: [gst_check_dep, udp_link_dep]),
+  dependencies: udp_link_dep)
+
 # One line a test: NAME is built from NAME.c. Optional keys:
 #   deps     what it links, besides gst-check and GIO
 #   sources  further files
@@ -13,6 +18,9 @@ origin_server_dep = declare_dependency(
 #   suite    ['threads'] also runs it under TSan
 #   if       false leaves it out
 check_tests = [
+  {'name': 'udp-link', 'deps': link_probe_dep},
+  {'name': 'udp-link-hosts', 'deps': link_probe_dep},
+  {'name': 'overhearing', 'deps': link_probe_dep, 'if': pcap_dep.found()},
   {'name': 'cipher', 'deps': sodium_cipher_dep},
   {'name': 'rlnc', 'deps': [coding_dep]},
 ]

@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* Overhears a group's unicast between other devices. ext/pcap implements it.
+ *
+ * Opening and closing a capture takes the kernel tens of milliseconds, so both
+ * happen on a short-lived thread and no call here waits. */
+
+#pragma once
+
+#include "protocol/types.h"
+#include "session/interfaces.h"
+
+typedef struct McCapture McCapture;
+
+typedef struct {
+  gchar interface[16]; /* Ethernet or radiotap */
+  guint8 own_mac[MC_MAC_SIZE]; /* frames from and to it are left out */
+  guint32 group_tag;
+} McCaptureConfig;
+
+/* Neither may free the capture. */
+typedef struct {
+  /* `from->link` is 0. */
+  void (*packet) (gpointer user, const McAddress *from, const guint8 *data,
+      gsize size, McTime arrived);
+  /* After each batch of packets, and when the capture opens or fails. */
+  void (*settled) (gpointer user);
+} McCaptureCallbacks;
+
+McCapture *mc_capture_new (const McCaptureConfig *config, GMainContext *context,
+    const McCaptureCallbacks *callbacks, gpointer user);
+void mc_capture_free (McCapture *capture);
+
+gboolean mc_capture_is_open (const McCapture *capture);
+/* Once it has failed: why, and what would help. Otherwise NULL. */
+const gchar *mc_capture_get_advice (const McCapture *capture);

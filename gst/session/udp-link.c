@@ -1,0 +1,470 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+#include "session/udp-link.h"
+
+#include "session/capture.h"
+#include "session/link-support.h"
+#include "session/netlink.h"
+#include "session/udp-link-receiver.h"
+#include "session/udp-link-sender.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+/* How long a device with only one IP family is catered for after its last
+ * multicast. Members greet far more often. */
+#define SINGLE_FAMILY_MEMORY_US (60 * MC_SECOND)
+
+typedef struct UdpLink UdpLink;
+
+/* The link's sockets for one IP family. It is open while it has a sender. */
+typedef struct {
+  UdpLink *link;
+  McAddressFamily family;
+  gint own_fd, shared_fd;
+  GSource *own_source, *shared_source;
+  McUdpSender *sender;
+  gboolean multicasts;
+  McTime needed_until; /* by a device that has no other family */
+} Stack;
+
+struct UdpLink {
+  McLink parent;
+  McLinkCallbacks callbacks;
+  gpointer user;
+  GMainContext *context;
+
+  guint8 index;
+  guint32 group_tag;
+  gchar *named_interface, *named_monitor; /* NULL: find one */
+  gboolean overhear;
+
+  gint watch_fd;
+  GSource *watch_source;
+  McInterface interface; /* its index is 0 while it does not exist */
+  guint16 port;
+  Stack v4, v6;
+  McUdpReceiver *receiver;
+
+  McCapture *capture;
+  guint capture_index;
+  gchar *advice; /* why there is no capture */
+};
+
+static gboolean
+is_ours (const UdpLink *self, const guint8 *data, gsize size)
+{
+  guint32 tag = GUINT32_TO_BE (self->group_tag);
+
+  return size >= MC_PACKET_PREFIX_SIZE && size <= MC_MAX_PACKET_SIZE &&
+      data[0] == MC_MAGIC &&
+      memcmp (data + MC_GROUP_TAG_OFFSET, &tag, sizeof tag) == 0;
+}
+
+static void
+deliver (UdpLink *self, McAddress from, McArrival arrival, const guint8 *data,
+    gsize size, McTime arrived)
+{
+  from.link = self->index;
+  if (is_ours (self, data, size))
+    self->callbacks.packet (self->user, &from, arrival, data, size, arrived);
+}
+
+static void
+on_own_datagram (const McDatagram *datagram, gpointer user)
+{
+  const Stack *stack = user;
+
+  if (datagram->interface_index == stack->link->interface.index)
+    deliver (stack->link, datagram->from, MC_ARRIVAL_UNICAST, datagram->data,
+        datagram->size, datagram->arrived);
+}
+
+static void
+on_shared_datagram (const McDatagram *datagram, gpointer user)
+{
+  Stack *stack = user;
+  UdpLink *self = stack->link;
+  const guint8 *data = datagram->data;
+  gsize size = datagram->size;
+
+  if (datagram->interface_index != self->interface.index)
+    return;
+
+  if (!datagram->group) {
+    if (data[0] == MC_MAGIC && size <= MC_MAX_PACKET_SIZE)
+      mc_udp_hand_on (stack->own_fd, &datagram->from, data, size);
+    on_own_datagram (datagram, stack);
+  } else if (data[0] == MC_UDP_HANDED_ON && size > MC_UDP_HANDED_ON_SIZE) {
+    McAddress from;
+    memcpy (&from, data + 1, sizeof from);
+    if (from.family == stack->family)
+      deliver (self, from, MC_ARRIVAL_UNICAST, data + MC_UDP_HANDED_ON_SIZE,
+          size - MC_UDP_HANDED_ON_SIZE, datagram->arrived);
+  } else if (datagram->group != MC_UDP_GROUP_COPY || !self->v4.multicasts) {
+    if (datagram->group == MC_UDP_GROUP_SINGLE)
+      stack->needed_until = datagram->arrived + SINGLE_FAMILY_MEMORY_US;
+    deliver (self, datagram->from, MC_ARRIVAL_MULTICAST, data, size,
+        datagram->arrived);
+  }
+}
+
+static gboolean
+on_readable (gint fd, GIOCondition condition, gpointer user)
+{
+  Stack *stack = user;
+  UdpLink *self = stack->link;
+
+  mc_udp_receiver_read (self->receiver, fd,
+      fd == stack->own_fd ? on_own_datagram : on_shared_datagram, stack);
+  self->callbacks.settled (self->user, &self->parent);
+  return G_SOURCE_CONTINUE;
+}
+
+static void
+close_stack (Stack *stack)
+{
+  if (!stack->sender)
+    return;
+  g_clear_pointer (&stack->sender, mc_udp_sender_free);
+  mc_clear_source (&stack->own_source);
+  mc_clear_source (&stack->shared_source);
+  close (stack->own_fd);
+  close (stack->shared_fd);
+  stack->multicasts = FALSE;
+}
+
+/* Returns 0 or an errno. */
+static gint
+open_stack (Stack *stack)
+{
+  UdpLink *self = stack->link;
+  guint16 port = self->port;
+
+  stack->own_fd =
+      mc_udp_open_own (stack->family, &self->interface, self->group_tag, &port);
+  if (stack->own_fd < 0)
+    return errno;
+  stack->shared_fd = mc_udp_open_shared (
+      stack->family, &self->interface, self->group_tag, port);
+  if (stack->shared_fd < 0) {
+    gint failure = errno;
+    close (stack->own_fd);
+    return failure;
+  }
+
+  if (!self->v4.sender)
+    self->port = port;
+  stack->sender = mc_udp_sender_new (stack->own_fd, self->interface.index);
+  stack->own_source =
+      mc_watch_fd (self->context, stack->own_fd, G_IO_IN, on_readable, stack);
+  stack->shared_source = mc_watch_fd (
+      self->context, stack->shared_fd, G_IO_IN, on_readable, stack);
+  return 0;
+}
+
+/* The sockets are bound to no address, so they outlast a change of it. */
+static gint
+update_stack (Stack *stack, gboolean has_address, gboolean moved)
+{
+  const McInterface *interface = &stack->link->interface;
+  gboolean wanted = interface->up && has_address;
+
+  if (moved || !wanted)
+    close_stack (stack);
+
+  gint failure = wanted && !stack->sender ? open_stack (stack) : 0;
+  stack->multicasts =
+      stack->sender && mc_udp_can_multicast (stack->family, interface);
+  return failure;
+}
+
+static void
+on_overheard (gpointer user, const McAddress *from, const guint8 *data,
+    gsize size, McTime arrived)
+{
+  deliver (user, *from, MC_ARRIVAL_OVERHEARD, data, size, arrived);
+}
+
+static void
+on_capture_settled (gpointer user)
+{
+  UdpLink *self = user;
+
+  self->parent.state.captures = mc_capture_is_open (self->capture);
+  self->callbacks.settled (self->user, &self->parent);
+}
+
+/* Where to overhear, or NULL with `advice` set. */
+static const McInterface *
+find_listening_post (const UdpLink *self, GArray *list, gchar **advice)
+{
+  const McInterface *own = &self->interface;
+
+  if (self->named_monitor) {
+    const McInterface *named = mc_interface_find (list, self->named_monitor);
+    if (named && named->up)
+      return named;
+    *advice = g_strdup_printf (
+        "The monitor interface is down or gone: run \"ip link set %s up\".",
+        self->named_monitor);
+    return NULL;
+  }
+  if (own->kind == MC_INTERFACE_LOOPBACK) {
+    *advice = g_strdup ("There is nothing to overhear on loopback.");
+    return NULL;
+  }
+  if (own->radio < 0)
+    return own;
+
+  /* mac80211 gives no frames for others to a promiscuous interface. */
+  for (guint i = 0; i < list->len; i++) {
+    const McInterface *next = &g_array_index (list, McInterface, i);
+    if (next->kind == MC_INTERFACE_MONITOR && next->radio == own->radio &&
+        next->up)
+      return next;
+  }
+  *advice = g_strdup_printf (
+      "Overhearing on %s needs an open network and a monitor interface: run "
+      "\"iw phy#%d interface add mon0 type monitor flags otherbss\" and "
+      "\"ip link set mon0 up\".",
+      own->name, own->radio);
+  return NULL;
+}
+
+static void
+update_capture (UdpLink *self, GArray *list, gboolean moved)
+{
+  static const McCaptureCallbacks callbacks = { on_overheard,
+    on_capture_settled };
+  const McInterface *post = NULL;
+
+  g_clear_pointer (&self->advice, g_free);
+  if (self->overhear && self->parent.state.up)
+    post = find_listening_post (self, list, &self->advice);
+  else if (self->overhear)
+    self->advice =
+        g_strdup ("The network interface is down or has no address.");
+
+  if (moved || !post || post->index != self->capture_index)
+    g_clear_pointer (&self->capture, mc_capture_free);
+  if (post && !self->capture) {
+    McCaptureConfig config = { .group_tag = self->group_tag };
+
+    g_strlcpy (config.interface, post->name, sizeof config.interface);
+    memcpy (config.own_mac, self->interface.mac, MC_MAC_SIZE);
+    self->capture = mc_capture_new (&config, self->context, &callbacks, self);
+    self->capture_index = post->index;
+  }
+  self->parent.state.captures =
+      self->capture && mc_capture_is_open (self->capture);
+}
+
+/* Makes the link match the interfaces in `list`. Returns 0, or the errno for
+ * which it is down although its interface is usable. */
+static gint
+follow_interface (UdpLink *self, GArray *list)
+{
+  const McInterface old = self->interface;
+  const McInterface *found = self->named_interface
+      ? mc_interface_find (list, self->named_interface)
+      : mc_interface_choose (list, old.name);
+  McLinkState *state = &self->parent.state;
+
+  self->interface = found ? *found : (McInterface){ .radio = -1 };
+
+  gboolean moved = self->interface.index != old.index ||
+      self->interface.mtu != old.mtu ||
+      memcmp (self->interface.mac, old.mac, MC_MAC_SIZE) != 0;
+  gint v4_failure = update_stack (&self->v4, self->interface.has_ipv4, moved);
+  gint v6_failure = update_stack (&self->v6, self->interface.has_ipv6, moved);
+
+  state->up = self->v4.sender || self->v6.sender;
+  state->access_point = self->interface.access_point;
+  update_capture (self, list, moved);
+  if (state->up)
+    return 0;
+  return v4_failure ? v4_failure : v6_failure;
+}
+
+static gboolean
+on_interfaces_changed (gint fd, GIOCondition condition, gpointer user)
+{
+  UdpLink *self = user;
+
+  mc_netlink_watch_drain (fd);
+
+  g_autoptr (GArray) list = mc_interface_list (NULL);
+  if (list) {
+    follow_interface (self, list);
+    self->callbacks.settled (self->user, &self->parent);
+  }
+  return G_SOURCE_CONTINUE;
+}
+
+static void
+multicast (Stack *stack, McUdpGroup group, const guint8 *data, gsize size)
+{
+  McAddress to = mc_udp_group_address (stack->family, group);
+
+  mc_udp_sender_add (stack->sender, &to, data, size);
+}
+
+static gboolean
+is_needed (const Stack *stack)
+{
+  return stack->needed_until && g_get_monotonic_time () < stack->needed_until;
+}
+
+/* IPv4 has the shorter header, so IPv6 is used only for devices that need it,
+ * and both only if others need IPv4. */
+static void
+send_to_group (UdpLink *self, const guint8 *data, gsize size)
+{
+  Stack *v4 = &self->v4, *v6 = &self->v6;
+
+  if (!v4->multicasts && !v6->multicasts)
+    return;
+
+  if (!v4->multicasts || !v6->multicasts) {
+    multicast (v4->multicasts ? v4 : v6, MC_UDP_GROUP_SINGLE, data, size);
+  } else if (!is_needed (v6)) {
+    multicast (v4, MC_UDP_GROUP_DUAL, data, size);
+  } else if (!is_needed (v4)) {
+    multicast (v6, MC_UDP_GROUP_DUAL, data, size);
+  } else {
+    multicast (v4, MC_UDP_GROUP_DUAL, data, size);
+    multicast (v6, MC_UDP_GROUP_COPY, data, size);
+  }
+}
+
+static void
+udp_link_send (
+    McLink *link, const McAddress *to, const guint8 *data, gsize size)
+{
+  UdpLink *self = (UdpLink *) link;
+  const Stack *stack = to->family == MC_ADDRESS_IPV4 ? &self->v4 : &self->v6;
+
+  if (to->family == MC_ADDRESS_GROUP)
+    send_to_group (self, data, size);
+  else if (to->family == stack->family && stack->sender)
+    mc_udp_sender_add (stack->sender, to, data, size);
+}
+
+static void
+udp_link_flush (McLink *link)
+{
+  UdpLink *self = (UdpLink *) link;
+
+  if (self->v4.sender)
+    mc_udp_sender_flush (self->v4.sender);
+  if (self->v6.sender)
+    mc_udp_sender_flush (self->v6.sender);
+}
+
+static void
+udp_link_free (McLink *link)
+{
+  UdpLink *self = (UdpLink *) link;
+
+  udp_link_flush (link);
+  g_clear_pointer (&self->capture, mc_capture_free);
+  close_stack (&self->v4);
+  close_stack (&self->v6);
+  mc_clear_source (&self->watch_source);
+  if (self->watch_fd >= 0)
+    close (self->watch_fd);
+  mc_udp_receiver_free (self->receiver);
+  g_main_context_unref (self->context);
+  g_free (self->named_interface);
+  g_free (self->named_monitor);
+  g_free (self->advice);
+  g_free (self);
+}
+
+static gboolean
+start (UdpLink *self, GError **error)
+{
+  /* Watch first, so that no change falls between the listing and the watch. */
+  self->watch_fd = mc_netlink_watch_open ();
+  if (self->watch_fd < 0) {
+    g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS,
+        "Cannot watch the network interfaces through netlink: %s.",
+        g_strerror (errno));
+    return FALSE;
+  }
+  self->watch_source = mc_watch_fd (
+      self->context, self->watch_fd, G_IO_IN, on_interfaces_changed, self);
+
+  g_autoptr (GArray) list = mc_interface_list (error);
+  if (!list ||
+      (self->named_interface &&
+          !mc_interface_require (list, self->named_interface, error)) ||
+      (self->named_monitor &&
+          !mc_interface_require (list, self->named_monitor, error)))
+    return FALSE;
+
+  gint failure = follow_interface (self, list);
+  if (failure)
+    g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS,
+        "Cannot use UDP port %d on the network interface \"%s\": %s.",
+        MC_UDP_PORT, self->interface.name, g_strerror (failure));
+  return !failure;
+}
+
+static gchar *
+copy_unless_empty (const gchar *text)
+{
+  return text && *text ? g_strdup (text) : NULL;
+}
+
+McLink *
+mc_udp_link_new (const McUdpLinkConfig *config,
+    const McLinkCallbacks *callbacks, gpointer user, GError **error)
+{
+  UdpLink *self = g_new (UdpLink, 1);
+
+  *self = (UdpLink){
+    .parent = { { .shared_medium = TRUE }, udp_link_send, udp_link_flush,
+        udp_link_free },
+    .callbacks = *callbacks,
+    .user = user,
+    .context = g_main_context_ref_thread_default (),
+    .index = config->index,
+    .group_tag = config->group_tag,
+    .named_interface = copy_unless_empty (config->interface),
+    .named_monitor = copy_unless_empty (config->monitor_interface),
+    .overhear = config->overhear,
+    .v4 = { self, MC_ADDRESS_IPV4 },
+    .v6 = { self, MC_ADDRESS_IPV6 },
+    .receiver = mc_udp_receiver_new (),
+  };
+  if (!start (self, error)) {
+    udp_link_free (&self->parent);
+    return NULL;
+  }
+  return &self->parent;
+}
+
+const gchar *
+mc_udp_link_get_interface (McLink *link)
+{
+  const UdpLink *self = (UdpLink *) link;
+
+  return self->named_interface ? self->named_interface : self->interface.name;
+}
+
+const gchar *
+mc_udp_link_get_capture_advice (McLink *link)
+{
+  const UdpLink *self = (UdpLink *) link;
+
+  return self->capture ? mc_capture_get_advice (self->capture) : self->advice;
+}
+
+guint16
+mc_udp_link_get_port (McLink *link)
+{
+  return ((UdpLink *) link)->port;
+}
