@@ -22,3 +22,4 @@ add_test_setup('isolated', is_default: true,
 
 subdir('check')
 subdir('sim')
+subdir('fuzz')

@@ -10,6 +10,16 @@ udp_link_dep = declare_dependency(
     dependencies: [protocol_dep, pcap_link_dep]),
   dependencies: [protocol_dep, pcap_link_dep])
 
+# xxHash is used as a header, so nothing is linked.
+cc.has_header('xxhash.h', required: true)
+store_lib = static_library('mcstore',
+  'store-file.c',
+  'store-folder.c',
+  'store.c',
+  dependencies: [protocol_dep, gst_dep])
+store_dep = declare_dependency(link_with: store_lib,
+  dependencies: protocol_dep)
+
 settings_lib = static_library('mcsettings',
   'location.c',
   'settings.c',

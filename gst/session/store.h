@@ -20,5 +20,5 @@
  * Fails with MC_ERROR_STORAGE when there is nowhere to write. */
 McStorage *mc_store_new (
     const gchar *cache_dir, guint64 cache_bytes, GError **error);
-/* Its entries are closed first. */
+/* Closes the entries that are still open. */
 void mc_store_free (McStorage *storage);

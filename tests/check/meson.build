@@ -23,6 +23,9 @@ check_tests = [
   {'name': 'overhearing', 'deps': link_probe_dep, 'if': pcap_dep.found()},
   {'name': 'cipher', 'deps': sodium_cipher_dep},
   {'name': 'rlnc', 'deps': [coding_dep]},
+  {'name': 'store', 'deps': store_dep, 'sources': 'store-util.c'},
+  {'name': 'store-disk', 'deps': store_dep, 'sources': 'store-util.c'},
+  {'name': 'store-sharing', 'deps': store_dep, 'sources': 'store-util.c'},
 ]
 
 foreach t : check_tests
