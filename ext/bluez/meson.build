@@ -1,1 +1,13 @@
-bluez_link_dep = declare_dependency()
+have_bluetooth = get_option('bluetooth').allowed()
+if not have_bluetooth
+  bluez_link_dep = declare_dependency()
+  subdir_done()
+endif
+
+bluez_link_dep = declare_dependency(
+  link_with: static_library('mcbluez',
+    'bluez-link.c',
+    'channel.c',
+    'finder.c',
+    dependencies: [protocol_dep, gio_dep]),
+  compile_args: '-DHAVE_BLUETOOTH', dependencies: [protocol_dep, gio_dep])
