@@ -10,14 +10,18 @@
 
 typedef struct McSessionReader McSessionReader;
 
+/* What names the content at `url`, which is a McLocation's: `content-id`, or
+ * else the URL in its one spelling and without credentials. */
+gchar *mc_session_name_content (const McSettings *settings, const gchar *url);
+
 /* Fills `config` for a location (see location.h) from `content-id`,
  * `stream-name`, `read-ahead` and the rest, with a new source and no account.
  * The caller may then change any field, and must pass it on to
  * mc_session_reader_open_config(). Its strings last until `*strings` is
  * freed, and as long as `settings`. */
-gboolean mc_session_reader_configure (McReaderConfig *config,
-    const McSettings *settings, const gchar *location, GStringChunk **strings,
-    GError **error);
+gboolean mc_session_reader_configure (McSession *session,
+    McReaderConfig *config, const McSettings *settings, const gchar *location,
+    GStringChunk **strings, GError **error);
 /* Takes `config->source`, even on failure. Without `config->account`, the
  * reader makes its own from `settings`. Never waits for the network. */
 McSessionReader *mc_session_reader_open_config (McSession *session,
@@ -49,8 +53,6 @@ void mc_session_reader_update (
 void mc_session_reader_get_info (McSessionReader *reader, McReaderInfo *info);
 guint mc_session_reader_get_map (
     McSessionReader *reader, guint8 *cells, guint max_cells);
-/* What names the content; NULL when a name was joined. */
-const gchar *mc_session_reader_get_content_id (McSessionReader *reader);
 
 /* Waits, up to `until`, while mc_reader_is_needed(); returns whether it still
  * is. */

@@ -40,6 +40,8 @@ const McSettings *mc_session_get_settings (McSession *session);
 gboolean mc_session_has_passphrase (McSession *session);
 McDeviceId mc_session_get_id (McSession *session);
 
+/* The interfaces in use, separated by commas. */
+gchar *mc_session_dup_interfaces (McSession *session);
 McStats *mc_session_get_stats (McSession *session);
 void mc_session_set_link_mode (McSession *session, McLinkMode mode);
 
@@ -59,9 +61,12 @@ void mc_session_drop_account (McSession *session, McAccount *account);
 /* See mc_node_set_lending(). NULL ends it. */
 void mc_session_set_lending (McSession *session, McAccount *account);
 
-/* A way to an http, https or file URL, with the request settings. */
-McSource *mc_session_make_source (
-    const McSettings *settings, const gchar *url, GError **error);
+/* A way to an http, https or file URL, with the request settings, to be used
+ * on this session only. Sources with equal settings share connections. See
+ * McHttpOptions for `home_url`, which may be NULL. */
+McSource *mc_session_make_source (McSession *session,
+    const McSettings *settings, const gchar *url, const gchar *home_url,
+    GError **error);
 
 /* A source for the caller's own main context, with a GSourceFunc, dispatched
  * whenever a read or write that had to wait may go on or a note has changed.

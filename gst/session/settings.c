@@ -278,6 +278,12 @@ mc_settings_is_given (const McSettings *settings, const gchar *name)
 }
 
 void
+mc_settings_forget (McSettings *settings, const gchar *name)
+{
+  settings->given &= ~bit_of (mc_setting_find (name));
+}
+
+void
 mc_settings_merge (McSettings *settings, const McSettings *over, guint flags)
 {
   guint64 keys =

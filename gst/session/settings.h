@@ -126,6 +126,8 @@ void mc_settings_get (
 gboolean mc_settings_parse (
     McSettings *settings, const gchar *name, const gchar *text, GError **error);
 gboolean mc_settings_is_given (const McSettings *settings, const gchar *name);
+/* Keeps the value, but no longer counts it as given. */
+void mc_settings_forget (McSettings *settings, const gchar *name);
 
 /* Copies what was given in `over`, of the settings that have any of `flags`.
  * `key` and `key-file` count as one. */
