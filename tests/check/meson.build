@@ -23,6 +23,8 @@ check_tests = [
   {'name': 'overhearing', 'deps': link_probe_dep, 'if': pcap_dep.found()},
   {'name': 'cipher', 'deps': sodium_cipher_dep},
   {'name': 'rlnc', 'deps': [coding_dep]},
+  {'name': 'coded-packets', 'deps': [coded_dep, dependency('zlib')]},
+  {'name': 'microcastnc', 'deps': coded_dep, 'suite': ['threads']},
   {'name': 'store', 'deps': store_dep, 'sources': 'store-util.c'},
   {'name': 'store-disk', 'deps': store_dep, 'sources': 'store-util.c'},
   {'name': 'store-sharing', 'deps': store_dep, 'sources': 'store-util.c'},
