@@ -22,4 +22,5 @@ add_test_setup('isolated', is_default: true,
 
 subdir('check')
 subdir('sim')
+subdir('testbed')
 subdir('fuzz')
