@@ -21,6 +21,8 @@ add_test_setup('isolated', is_default: true,
   })
 
 subdir('check')
+subdir('kernels')
 subdir('sim')
 subdir('testbed')
 subdir('fuzz')
+subdir('benchmarks')

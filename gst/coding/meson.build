@@ -2,6 +2,7 @@
 # the processor.
 gf_common_source = files('gf.c')
 gf_neon_source = files('gf-neon.c')
+gf_headers = files('gf.h', 'kernels.h', 'tiles.h')
 gf_x86_levels = {
   'ssse3': [files('gf-ssse3.c'), ['-mssse3']],
   'avx2': [files('gf-avx2.c'), ['-mavx2']],
