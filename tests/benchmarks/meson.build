@@ -2,3 +2,6 @@ if isal_dep.found()
   benchmark('coding', executable('coding', 'coding.c',
     dependencies: [coding_dep, isal_dep]), timeout: 300)
 endif
+
+benchmark('udp-link', executable('udp-link', 'udp-link.c',
+  dependencies: udp_link_dep), timeout: 300)

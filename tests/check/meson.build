@@ -20,6 +20,11 @@ link_probe_dep = declare_dependency(
 check_tests = [
   {'name': 'udp-link', 'deps': link_probe_dep},
   {'name': 'udp-link-hosts', 'deps': link_probe_dep},
+  {'name': 'bluetooth-channel', 'deps': [link_probe_dep, bluez_link_dep],
+    'if': have_bluetooth},
+  {'name': 'bluetooth-link', 'deps': [link_probe_dep, bluez_link_dep],
+    'if': have_bluetooth and find_program('dbus-daemon', required: false).found()},
+  {'name': 'capture-frames', 'deps': link_probe_dep, 'if': pcap_dep.found()},
   {'name': 'overhearing', 'deps': link_probe_dep, 'if': pcap_dep.found()},
   {'name': 'cipher', 'deps': sodium_cipher_dep},
   {'name': 'rlnc', 'deps': [coding_dep]},
