@@ -28,11 +28,15 @@ typedef struct {
   const gchar *method; /* default GET */
   gboolean automatic_redirect;
   gboolean keep_alive;
+  /* Invites gzip, which costs the ranges of an origin that takes it up. */
+  gboolean compress;
+  gboolean is_live; /* content of unknown size is a broadcast */
   McTime timeout_us; /* the longest silence; 0 is for ever */
 
-  /* These, and a user and password in a URL, go only to the scheme, host and
-   * port of `home_url`, or to its upgrade to HTTPS. Other hosts get just the
-   * Accept, Accept-Language, Origin and Referer of `extra_headers`. */
+  /* These go only to the scheme, host and port of `home_url`, or to its
+   * upgrade to HTTPS; a user and password in a URL only to that URL's. Other
+   * hosts get just Accept, Accept-Language, Origin, Referer and User-Agent
+   * out of `extra_headers`. */
   const gchar *user_id, *user_pw;
   const gchar *const *cookies; /* "name=value" each */
   const gchar *const *extra_headers; /* name, value, name, value, ..., NULL */
@@ -45,7 +49,8 @@ typedef struct {
 
   gboolean ssl_strict;
   /* The authorities: `tls_database` alone if set; otherwise those in
-   * `ssl_ca_file`, and the system's if `ssl_use_system_ca_file`. */
+   * `ssl_ca_file`, and the system's without one or if
+   * `ssl_use_system_ca_file`. */
   GTlsDatabase *tls_database;
   const gchar *ssl_ca_file;
   gboolean ssl_use_system_ca_file;
@@ -55,7 +60,8 @@ typedef struct {
 
   /* For URLs that another device announced: no user, cookies, extra headers,
    * method or client certificate of ours, and no connection to a loopback or
-   * link-local address unless `allow_local`. */
+   * link-local address, or through a proxy that would hide one, unless
+   * `allow_local`. */
   gboolean lent;
   gboolean allow_local;
 } McHttpOptions;

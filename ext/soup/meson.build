@@ -1,0 +1,18 @@
+libsoup_dep = dependency('libsoup-3.0', version: '>= 3.2')
+
+soup_lib = static_library('mcsoup',
+  'http-answer.c',
+  'http-body.c',
+  'http-check.c',
+  'http-client.c',
+  'http-fetch.c',
+  'http-head.c',
+  'http-message.c',
+  'http-options.c',
+  'http-request.c',
+  'http-source.c',
+  'http-url.c',
+  'http-version.c',
+  dependencies: [protocol_dep, gst_dep, libsoup_dep])
+soup_dep = declare_dependency(link_with: soup_lib,
+  dependencies: [protocol_dep, gst_dep, gio_dep])

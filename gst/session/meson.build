@@ -20,6 +20,11 @@ store_lib = static_library('mcstore',
 store_dep = declare_dependency(link_with: store_lib,
   dependencies: protocol_dep)
 
+file_source_dep = declare_dependency(
+  link_with: static_library('mcfilesource', 'file-source.c',
+    dependencies: protocol_dep),
+  dependencies: protocol_dep)
+
 settings_lib = static_library('mcsettings',
   'location.c',
   'settings.c',

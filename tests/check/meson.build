@@ -4,6 +4,10 @@ origin_server_dep = declare_dependency(
     'origin-server.c',
     dependencies: gio_dep),
   include_directories: include_directories('.'), dependencies: gio_dep)
+fetch_log_dep = declare_dependency(
+  link_with: static_library('mcfetchlog', 'fetch-log.c',
+    dependencies: [gst_check_dep, soup_dep, origin_server_dep]),
+  dependencies: [soup_dep, origin_server_dep])
 
 link_probe_dep = declare_dependency(
   link_with: static_library('mclinkprobe', 'link-probe.c',
@@ -18,6 +22,12 @@ link_probe_dep = declare_dependency(
 #   suite    ['threads'] also runs it under TSan
 #   if       false leaves it out
 check_tests = [
+  {'name': 'file-source', 'deps': [file_source_dep, fetch_log_dep]},
+  {'name': 'http-access', 'deps': fetch_log_dep, 'suite': ['threads']},
+  {'name': 'http-bodies', 'deps': fetch_log_dep},
+  {'name': 'http-networks', 'deps': fetch_log_dep},
+  {'name': 'http-requests', 'deps': fetch_log_dep, 'suite': ['threads']},
+  {'name': 'http-versions', 'deps': [fetch_log_dep, libsoup_dep]},
   {'name': 'udp-link', 'deps': link_probe_dep},
   {'name': 'udp-link-hosts', 'deps': link_probe_dep},
   {'name': 'bluetooth-channel', 'deps': [link_probe_dep, bluez_link_dep],

@@ -1,0 +1,172 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+#include "http-check.h"
+
+struct McHttpCheck {
+  McHttpSource *source;
+  guint64 suspect;
+  McHttpWake wake;
+  gpointer user;
+
+  /* Copies, since other fetches go on taking samples. */
+  McHttpSample samples[MC_HTTP_MAX_SAMPLES];
+  guint n_samples;
+  guint passed;
+  guint requests;
+  gboolean met_suspect, met_trusted;
+
+  McHttpAnswer *answer;
+  guint64 position; /* the sample is confirmed up to here */
+};
+
+static gboolean
+is_among (const McHttpSample *sample, const McHttpSample *others, guint count)
+{
+  for (guint i = 0; i < count; i++)
+    if (others[i].offset == sample->offset && others[i].size >= sample->size)
+      return TRUE;
+  return FALSE;
+}
+
+static gboolean
+is_spot_check (McHttpCheck *check)
+{
+  return check->suspect == 0 || check->source->version.unsteady;
+}
+
+McHttpCheck *
+mc_http_check_new (
+    McHttpSource *source, guint64 validator, McHttpWake wake, gpointer user)
+{
+  McHttpCheck *check = g_new0 (McHttpCheck, 1);
+
+  check->source = source;
+  check->suspect = validator;
+  check->wake = wake;
+  check->user = user;
+  for (guint i = 0; i < MC_HTTP_MAX_SAMPLES; i++) {
+    const McHttpSample *sample = &source->version.samples[i];
+
+    if (sample->size && !is_among (sample, check->samples, check->n_samples))
+      check->samples[check->n_samples++] = *sample;
+  }
+  /* Where every response needs a check, one request each has to do. */
+  if (is_spot_check (check))
+    check->n_samples = MIN (check->n_samples, 1);
+  return check;
+}
+
+void
+mc_http_check_free (McHttpCheck *check)
+{
+  g_clear_pointer (&check->answer, mc_http_answer_free);
+  g_free (check);
+}
+
+static gint
+fail_undecided (McHttpCheck *check, GError **error)
+{
+  g_set_error (error, MC_ERROR, MC_ERROR_TRANSIENT,
+      "%s may have changed on %s, whose servers answer differently.",
+      check->source->name, g_uri_get_host (check->source->url));
+  return MC_HTTP_FAILED;
+}
+
+/* Compares the answer with `sample`, and reads on to its end if that is near,
+ * to keep the connection. */
+static gint
+compare (McHttpCheck *check, const McHttpSample *sample, GError **error)
+{
+  const McHttpHead *head = mc_http_answer_get_head (check->answer);
+  guint64 end = sample->offset + sample->size;
+
+  while (check->position < end || head->end == end) {
+    guint8 buffer[8 * MC_HTTP_SAMPLE_SIZE];
+    guint64 offset;
+    gssize count = mc_http_answer_read (
+        check->answer, buffer, sizeof buffer, &offset, error);
+
+    if (count <= 0)
+      return count < 0 ? count : MC_HTTP_READY;
+    if (!mc_http_sample_agrees (sample, offset, buffer, count))
+      return mc_http_source_fail_changed (check->source, error);
+    check->position = offset + count;
+  }
+  return MC_HTTP_READY;
+}
+
+static gint
+read_sample (McHttpCheck *check, GError **error)
+{
+  McHttpSource *source = check->source;
+  const McHttpSample *sample =
+      &check->samples[check->passed % check->n_samples];
+  const McHttpHead *head;
+  gint result;
+
+  if (!check->answer) {
+    check->answer = mc_http_answer_new (source, sample->offset,
+        sample->offset + sample->size, check->wake, check->user);
+    check->position = 0;
+    check->requests++;
+  }
+  result = mc_http_answer_open (check->answer, error);
+  if (result != MC_HTTP_READY)
+    return result;
+  head = mc_http_answer_get_head (check->answer);
+  if (head->kind != MC_HTTP_PART || head->end <= sample->offset) {
+    source->has_ranges = FALSE;
+    return fail_undecided (check, error);
+  }
+  result = compare (check, sample, error);
+  if (result != MC_HTTP_READY)
+    return result;
+
+  /* A node known to hold our version says nothing about the suspect's. */
+  if (head->validator == check->suspect) {
+    check->met_suspect = TRUE;
+    check->passed++;
+  } else if (mc_http_version_trusts (&source->version, head->validator)) {
+    check->met_trusted = TRUE;
+  } else {
+    check->passed++;
+  }
+  g_clear_pointer (&check->answer, mc_http_answer_free);
+  return MC_HTTP_READY;
+}
+
+gint
+mc_http_check_run (McHttpCheck *check, McTime *retry_after_us, GError **error)
+{
+  McHttpVersion *version = &check->source->version;
+
+  while (
+      check->n_samples && !mc_http_version_trusts (version, check->suspect)) {
+    gboolean all_passed = check->passed >= check->n_samples;
+    gint result;
+
+    if (all_passed && is_spot_check (check))
+      break;
+    if (all_passed && check->met_suspect) {
+      mc_http_version_trust (version, check->suspect);
+      break;
+    }
+    if (!check->answer && check->requests >= MC_HTTP_MAX_CHECK_REQUESTS) {
+      if (check->met_suspect) {
+        mc_http_version_trust (version, check->suspect);
+        break;
+      }
+      if (!all_passed)
+        return fail_undecided (check, error);
+      version->unsteady = !check->met_trusted;
+      break;
+    }
+
+    result = read_sample (check, error);
+    if (result == MC_HTTP_FAILED)
+      *retry_after_us = mc_http_answer_get_retry_after_us (check->answer);
+    if (result != MC_HTTP_READY)
+      return result;
+  }
+  return MC_HTTP_READY;
+}

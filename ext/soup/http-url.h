@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* URLs and addresses, as the HTTP producer needs them. */
+
+#pragma once
+
+#include <gio/gio.h>
+
+/* Resolves `text` against `base`, which may be NULL, and escapes what people
+ * and servers leave unescaped. NULL unless the result is an http(s) URL. */
+GUri *mc_http_url_parse (GUri *base, const gchar *text);
+/* A copy without user, password and fragment. */
+GUri *mc_http_url_strip (GUri *url);
+
+/* Whether secrets meant for `home` may go to `url`. */
+gboolean mc_http_url_is_home (GUri *home, GUri *url);
+/* The last part of the path: all that a message quotes, since tokens also
+ * travel in folders and parameters. */
+gchar *mc_http_url_dup_file_name (GUri *url);
+gboolean mc_http_url_names_page (GUri *url);
+
+/* Loopback, link-local, and the other spellings that reach them. */
+gboolean mc_http_address_is_local (GInetAddress *address);
