@@ -11,6 +11,9 @@
 /* `group_tag` is as in McUdpLinkConfig. Fails with MC_ERROR_SETTINGS when the
  * system bus, BlueZ or an adapter is missing, or BlueZ refuses; finding that
  * out takes a few D-Bus round trips. McLinkState.up is TRUE while at least one
- * device is connected. No callback comes before this returns. */
+ * device is connected. No callback comes before this returns.
+ *
+ * GDBus releases memory from idle callbacks, so run the context until it has
+ * nothing pending after the link is freed. */
 McLink *mc_bluez_link_new (guint8 index, guint32 group_tag,
     const McLinkCallbacks *callbacks, gpointer user, GError **error);

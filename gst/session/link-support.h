@@ -19,6 +19,8 @@ mc_watch_fd (GMainContext *context, gint fd, GIOCondition condition,
 {
   GSource *source = g_unix_fd_source_new (fd, condition);
 
+  /* Otherwise GLib takes the descriptor out of the poll at each dispatch. */
+  g_source_set_can_recurse (source, TRUE);
   g_source_set_callback (source, G_SOURCE_FUNC (func), user, NULL);
   g_source_attach (source, context);
   return source;

@@ -31,8 +31,12 @@ fi
 
 mkdir /run/dbus
 dbus-daemon --system --nopidfile --nosyslog
-/usr/libexec/bluetooth/bluetoothd --nodetach --noplugin='*' -d >"bluetoothd-$role.log" 2>&1 &
+/usr/libexec/bluetooth/bluetoothd --nodetach --noplugin='*' >"bluetoothd-$role.log" 2>&1 &
 await sh -c 'bluetoothctl power on | grep succeeded'
 
-/tmp/w/radio-kernel/peer bt
-bluetoothctl show
+# Loopback, the only interface, leads nowhere.
+if [ "$role" = server ]; then
+  share bluetooth-0 gst-launch-1.0 min-devices=1 bluetooth=true
+else
+  receive bluetooth-1 gst-launch-1.0 bluetooth=true
+fi

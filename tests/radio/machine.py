@@ -71,7 +71,7 @@ class Machine:
                        f"cryptomgr.notests {arguments}",
             "-virtfs", f"{share},mount_tag=host,path=/,readonly=on",
             "-virtfs", f"{share},mount_tag=work,path={work}",
-            "-device", "virtio-rng-pci", *qemu_options], stdin=subprocess.DEVNULL)
+            "-device", "virtio-rng-pci", *qemu_options], stdin=subprocess.DEVNULL, cwd=work)
 
     def __enter__(self):
         return self

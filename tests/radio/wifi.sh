@@ -1,6 +1,6 @@
 # shellcheck shell=sh
 # Three radios on mac80211, each in a network namespace: an access point and
-# two stations. The first station shares source.bin with the others.
+# two stations. On each network, the first station shares source.bin.
 # docs/networks.md quotes the commands that set the networks up.
 # shellcheck source=tests/radio/common.sh
 . "$(dirname "$0")/common.sh"
@@ -54,37 +54,50 @@ stop_network() {
   done
 }
 
-add_ipv4() {
-  for device in 0 1 2; do
-    on "$device" ip address add "192.168.7.$((device + 1))/24" dev wlan0
-  done
+# Takes the run's name and the properties of every element. The second station
+# runs without root, with the one capability that a capture needs.
+stream() {
+  run=$1
+  shift
+  ip netns exec device2 tcpdump -Z root -i mon0 -w "/run/$run.pcap" &
+  recorder=$!
+  await test -e "/run/$run.pcap"
+
+  receive "$run-0" "ip netns exec device0 gst-launch-1.0" "$@" &
+  access_point=$!
+  receive "$run-2" "ip netns exec device2 $as_nobody /run/gst-launch-1.0" "$@" &
+  station=$!
+  share "$run-1" "ip netns exec device1 gst-launch-1.0" min-devices=2 "$@"
+  wait "$access_point" "$station" || true
+
+  kill "$recorder"
+  wait "$recorder"
+  cp "/run/$run.pcap" .
 }
 
-add_monitor() {
-  on 2 iw dev wlan0 interface add mon0 type monitor flags otherbss
-  on 2 ip link set mon0 up
-}
+as_nobody="setpriv --reuid=nobody --regid=nogroup --clear-groups"
+cp "$(command -v gst-launch-1.0)" /run
+setcap cap_net_raw+ep /run/gst-launch-1.0
 
 start_network "" "key_mgmt=NONE"
-add_ipv4
-add_monitor
-on 2 tcpdump -Z root -i mon0 -U -w plain.pcap & 
-sleep 5
-on 1 busybox ping -c 2 192.168.7.1
-on 1 busybox ping -c 2 192.168.7.3
-on 1 /tmp/w/radio-kernel/peer 1 & a=$!
-on 0 /tmp/w/radio-kernel/peer 0 & b=$!
-on 2 /tmp/w/radio-kernel/peer 2
-wait $a $b
-on 2 iw dev mon0 del
-on 2 /tmp/w/radio-kernel/peer 2
+on 2 iw dev wlan0 interface add mon0 type monitor flags otherbss
+on 2 ip link set mon0 up
+stream ipv6 link-mode=overhear
+
+for device in 0 1 2; do
+  on "$device" ip address add "192.168.7.$((device + 1))/24" dev wlan0
+done
+stream open link-mode=overhear
 stop_network
-start_network "wpa=2
+
+wpa2="wpa=2
 wpa_key_mgmt=WPA-PSK
 rsn_pairwise=CCMP
-wpa_passphrase=network passphrase" 'psk="network passphrase"'
-add_monitor
-on 1 /tmp/w/radio-kernel/peer 1 & a=$!
-on 0 /tmp/w/radio-kernel/peer 0 & b=$!
-on 2 /tmp/w/radio-kernel/peer 2
-wait $a $b
+wpa_passphrase=a long passphrase"
+start_network "$wpa2" 'psk="a long passphrase"'
+stream wpa2
+stop_network
+
+start_network "$wpa2
+ap_isolate=1" 'psk="a long passphrase"'
+stream isolated
