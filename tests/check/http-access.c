@@ -245,7 +245,8 @@ assert_trust (McOrigin *server, const gchar *complaint)
 
 GST_START_TEST (test_certificates)
 {
-  g_autoptr (McOrigin) good = film_origin_new ("127.0.0.1", MC_ORIGIN_TLS);
+  g_autoptr (McOrigin) good =
+      film_origin_new ("127.0.0.1", MC_ORIGIN_TLS_OFFERING_H2);
   g_autoptr (McOrigin) misnamed =
       film_origin_new ("127.0.0.1", MC_ORIGIN_TLS_WRONG_NAME);
   g_autoptr (GTlsDatabase) database =

@@ -22,6 +22,7 @@ struct McOrigin {
   GCancellable *stop;
   gchar *tls_folder, *ca_file;
   GTlsCertificate *certificate;
+  gboolean offers_h2;
 
   GMutex hook_lock;
   McOriginHook hook;

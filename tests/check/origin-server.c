@@ -90,6 +90,19 @@ client_starts_tls (Connection *connection)
   return first == TLS_HANDSHAKE_RECORD;
 }
 
+static GIOStream *
+start_tls (McOrigin *origin, GIOStream *plain)
+{
+  GIOStream *tls =
+      g_tls_server_connection_new (plain, origin->certificate, NULL);
+  static const gchar *const protocols[] = { "h2", "http/1.1", NULL };
+
+  if (origin->offers_h2)
+    g_tls_connection_set_advertised_protocols (
+        G_TLS_CONNECTION (tls), protocols);
+  return tls;
+}
+
 static gpointer
 serve_connection (gpointer data)
 {
@@ -104,7 +117,7 @@ serve_connection (gpointer data)
     g_autofree gchar *head = NULL;
 
     if (origin->certificate && !tls && client_starts_tls (connection))
-      tls = g_tls_server_connection_new (plain, origin->certificate, NULL);
+      tls = start_tls (origin, plain);
     head = read_head (origin, tls ? tls : plain);
     outcome = head ? serve_request (origin, tls ? tls : plain, head)
                    : MC_ORIGIN_CLOSE;
@@ -230,7 +243,8 @@ mc_origin_new_full (const gchar *address, McOriginSecurity security)
   origin->heads = g_ptr_array_new_with_free_func (g_free);
   origin->threads = g_ptr_array_new ();
   if (security != MC_ORIGIN_PLAIN)
-    make_certificate (origin, security == MC_ORIGIN_TLS);
+    make_certificate (origin, security != MC_ORIGIN_TLS_WRONG_NAME);
+  origin->offers_h2 = security == MC_ORIGIN_TLS_OFFERING_H2;
 
   origin->listener = g_socket_new (g_socket_address_get_family (wanted),
       G_SOCKET_TYPE_STREAM, G_SOCKET_PROTOCOL_TCP, &error);

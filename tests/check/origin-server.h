@@ -20,6 +20,7 @@ typedef enum {
   MC_ORIGIN_PLAIN,
   MC_ORIGIN_TLS, /* certified by a new CA; needs the openssl command */
   MC_ORIGIN_TLS_WRONG_NAME, /* the same, but for another host */
+  MC_ORIGIN_TLS_OFFERING_H2, /* fails a client that takes HTTP/2 */
 } McOriginSecurity;
 
 typedef enum {
