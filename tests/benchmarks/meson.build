@@ -8,3 +8,4 @@ benchmark('udp-link', executable('udp-link', 'udp-link.c',
 
 benchmark('http-source', executable('http-source', 'http-source.c',
   dependencies: [soup_dep, origin_server_dep]), timeout: 300)
+executable('first-frame', 'first-frame.c', dependencies: gst_dep)
