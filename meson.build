@@ -13,6 +13,11 @@ add_project_arguments('-D_GNU_SOURCE', '-D_FILE_OFFSET_BITS=64',
     '-Wformat=2', '-Wvla'),
   language: 'c')
 
+if get_option('b_sanitize').contains('undefined')
+  add_project_arguments('-include' + meson.current_source_dir()
+    / 'tests/sanitizers/aligned.h', language: 'c')
+endif
+
 gst_version = '>= 1.22'
 glib_dep = dependency('glib-2.0', version: '>= 2.74')
 gio_dep = [dependency('gio-2.0'), dependency('gio-unix-2.0')]

@@ -1,0 +1,195 @@
+"""Run the project's checks. docs/testing.md describes the stages."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+BUILDS = Path("build-checks")
+CORES = len(os.sched_getaffinity(0))
+FUZZ_SECONDS = os.environ.get("MC_FUZZ_SECONDS", "10")
+LOG_LINES = 80
+
+Command = Sequence[str | Path]
+counts: Counter[str] = Counter()
+failures: list[str] = []
+
+
+def record(name: str, outcome: str, log: str = "") -> None:
+    counts[outcome] += 1
+    lines = log.strip().splitlines()
+    if outcome == "failed":
+        failures.append(name)
+        print("\n".join(lines[-LOG_LINES:]))
+    reason = f": {lines[-1]}" if outcome == "skipped" and lines else ""
+    print(f"  {outcome:8}{name}{reason}", flush=True)
+
+
+def run(command: Command, **env: str) -> subprocess.CompletedProcess[str]:
+    try:
+        return subprocess.run(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+                              stderr=subprocess.STDOUT, text=True, errors="replace",
+                              env={**os.environ, **env})
+    except OSError as error:
+        return subprocess.CompletedProcess(command, 127, str(error))
+
+
+def conclude(name: str, *results: subprocess.CompletedProcess[str]) -> bool:
+    """Count one check, which passes if all these commands did."""
+    logs = [result.stdout for result in results if result.returncode]
+    record(name, "failed" if logs else "passed", "".join(logs))
+    return not logs
+
+
+def run_all(commands: Sequence[Command]) -> list[subprocess.CompletedProcess[str]]:
+    with ThreadPoolExecutor(CORES) as pool:
+        return list(pool.map(run, commands))
+
+
+def sources(*suffixes: str) -> list[Path]:
+    folders = [path for path in Path().iterdir()
+               if path.is_dir() and not path.name.startswith((".", "build", "debian", "obj-"))]
+    return sorted(path for folder in folders for path in folder.rglob("*")
+                  if path.suffix in suffixes)
+
+
+def configure(name: str, *options: str, **env: str) -> Path | None:
+    folder = BUILDS / name
+    again = ["--reconfigure"] if (folder / "build.ninja").exists() else []
+    result = run(["meson", "setup", *again, folder, "-Dwerror=true", *options], **env)
+    return folder if result.returncode == 0 or conclude(f"{name}: set-up", result) else None
+
+
+def configure_plain() -> Path | None:
+    return configure("plain", "-Dauto_features=enabled")
+
+
+def build(folder: Path, *targets: str) -> bool:
+    result = run(["ninja", "-C", folder, f"-j{CORES}", *targets])
+    return conclude(f"{folder.name}: build", result)
+
+
+def run_tests(folder: Path, *selection: str) -> None:
+    log = folder / "meson-logs" / "testlog.json"
+    log.unlink(missing_ok=True)
+    # Many tests wait on timers more than they compute.
+    result = run(["meson", "test", "-C", folder, f"--num-processes={2 * CORES}",
+                  "--no-suite=slow", *selection])
+    tests = [json.loads(line) for line in log.read_text().splitlines()] if log.exists() else []
+    outcomes = {"OK": "passed", "EXPECTEDFAIL": "passed", "SKIP": "skipped"}
+    for test in sorted(tests, key=lambda test: str(test["name"].split(" / ")[-1])):
+        name = f"{folder.name}: {test['name'].split(' / ')[-1]} ({test['duration']:.1f} s)"
+        record(name, outcomes.get(test["result"], "failed"),
+               test.get("stdout", "") + test.get("stderr", ""))
+    if not tests or (result.returncode and all(test["result"] in outcomes for test in tests)):
+        record(f"{folder.name}: tests", "failed", result.stdout)
+
+
+def stage_format() -> None:
+    """clang-format on all C"""
+    conclude("clang-format", run(["clang-format", "--dry-run", "--Werror", *sources(".c", ".h")]))
+
+
+def stage_python() -> None:
+    """flake8 on all Python, mypy outside tests/"""
+    files = sources(".py")
+    conclude("flake8", run([sys.executable, "-m", "flake8", *files]))
+    conclude("mypy", run([sys.executable, "-m", "mypy", "--strict", f"--cache-dir={BUILDS}/mypy",
+                          *(path for path in files if path.parts[0] != "tests")]))
+
+
+def stage_plain() -> None:
+    """a build with warnings as errors, and the tests"""
+    if (folder := configure_plain()) and build(folder):
+        run_tests(folder)
+
+
+def stage_tidy() -> None:
+    """clang-tidy on all C"""
+    if not (folder := configure_plain()):
+        return
+    # A file that goes into several targets is read once. One that goes into none here
+    # borrows the flags of its nearest neighbour.
+    entries = json.loads((folder / "compile_commands.json").read_text())
+    database = BUILDS / "tidy"
+    database.mkdir(exist_ok=True)
+    (database / "compile_commands.json").write_text(
+        json.dumps(list({entry["file"]: entry for entry in reversed(entries)}.values())))
+    files = sorted(sources(".c"), key=lambda path: -path.stat().st_size)
+    conclude(f"clang-tidy ({len(files)} files)",
+             *run_all([["clang-tidy", "--quiet", "-p", database, path] for path in files]))
+
+
+def configure_sanitizer(name: str, sanitizers: str, *options: str, **env: str) -> Path | None:
+    return configure(name, f"-Db_sanitize={sanitizers}", "-Db_lundef=false", "-Doptimization=1",
+                     *options, **env)
+
+
+def stage_asan() -> None:
+    """the tests under AddressSanitizer and UndefinedBehaviorSanitizer"""
+    if (folder := configure_sanitizer("asan", "address,undefined")) and build(folder):
+        run_tests(folder, "--no-suite=once")
+
+
+def stage_tsan() -> None:
+    """the suite 'threads' under ThreadSanitizer"""
+    if folder := configure_sanitizer("tsan", "thread"):
+        run_tests(folder, "--suite=threads")
+
+
+def stage_fuzz() -> None:
+    """each libFuzzer target, for $MC_FUZZ_SECONDS (10)"""
+    folder = configure_sanitizer("fuzz", "address,undefined", "-Dfuzzing=true", "-Dwerror=false",
+                                 "-Dc_args=-fsanitize=fuzzer-no-link -fno-sanitize-recover=all",
+                                 CC="clang")
+    if not folder or not build(folder, "fuzzers"):
+        return
+    commands: dict[str, Command] = {}
+    for source in sorted(Path("tests/fuzz").glob("*.c")):
+        if "LLVMFuzzerTestOneInput" not in source.read_text():
+            continue
+        name, corpus = source.stem, folder / "corpus" / source.stem
+        corpus.mkdir(parents=True, exist_ok=True)
+        commands[name] = [
+            "tests/isolate", "setarch", "-R", folder / "tests" / "fuzz" / f"fuzz-{name}",
+            f"-max_total_time={FUZZ_SECONDS}", "-timeout=30", f"-artifact_prefix={folder}/{name}-",
+            corpus, *Path("tests/fuzz/seeds").glob(name)]
+    for name, result in zip(commands, run_all(list(commands.values()))):
+        conclude(f"fuzz: {name}", result)
+
+
+STAGES: dict[str, Callable[[], None]] = {
+    "format": stage_format, "python": stage_python, "plain": stage_plain, "tidy": stage_tidy,
+    "asan": stage_asan, "tsan": stage_tsan, "fuzz": stage_fuzz,
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        prog="tools/test", description=__doc__, formatter_class=argparse.RawTextHelpFormatter,
+        epilog="stages:\n" + "\n".join(f"  {name:8}{f.__doc__}" for name, f in STAGES.items()))
+    parser.add_argument("stage", nargs="*", default=STAGES, help="default: all")
+    stages = parser.parse_args().stage
+    if unknown := [name for name in stages if name not in STAGES]:
+        parser.error(f"no stage is called {unknown[0]}; there are {', '.join(STAGES)}")
+
+    for name in stages:
+        start = time.monotonic()
+        print(f"{name}: {STAGES[name].__doc__}", flush=True)
+        STAGES[name]()
+        print(f"  took {time.monotonic() - start:.0f} s")
+    for name in failures:
+        print(f"Failed: {name}")
+    skipped = f", {counts['skipped']} skipped" if counts["skipped"] else ""
+    print(f"{counts['passed']} passed, {counts['failed']} failed{skipped}")
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

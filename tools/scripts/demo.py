@@ -1,0 +1,179 @@
+"""Three devices on loopback play one video, each with a throttled link to its origin.
+
+A fourth, with the same link, downloads it alone with souphttpsrc.
+"""
+
+import argparse
+import os
+import re
+import secrets
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+DEVICES = ("device-1", "device-2", "device-3")
+ALONE = "alone"
+CHUNK_SIZE = 8192
+MAP_WIDTH = 60
+BUILD_DIR = Path(os.environ.get("MC_BUILD_DIR", "build")).resolve()
+
+
+class Link:
+    """One device's share of the origin, however many connections it opens."""
+
+    def __init__(self, kbit: float) -> None:
+        self.sent: list[range] = []
+        self._bytes_per_second = kbit * 1000 / 8
+        self._free_at = 0.0
+        self._lock = threading.Lock()
+
+    def wait_for(self, size: int) -> None:
+        with self._lock:
+            now = time.monotonic()
+            # A sleep that ran over is made up for; a link that idled has saved nothing.
+            self._free_at = max(self._free_at, now - 0.02) + size / self._bytes_per_second
+            delay = self._free_at - now
+        time.sleep(max(delay, 0))
+
+    def total(self) -> int:
+        return sum(map(len, self.sent))
+
+
+class Origin(ThreadingHTTPServer):
+    """Tells devices apart by their User-Agent."""
+
+    def __init__(self, video: bytes, kbit: float) -> None:
+        super().__init__(("127.0.0.1", 0), Request)
+        self.video = video
+        self.links = {name: Link(kbit) for name in (*DEVICES, ALONE)}
+
+
+class Request(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+    server: Origin
+
+    def handle(self) -> None:
+        try:
+            super().handle()
+        except ConnectionError:
+            pass  # a device drops a request when the group has brought its bytes
+
+    def do_GET(self) -> None:
+        size = len(self.server.video)
+        link = self.server.links.get(self.headers.get("User-Agent", "").partition(" ")[0])
+        asked = re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))
+        start = int(asked[1]) if asked else 0
+        end = min(int(asked[2]) + 1, size) if asked and asked[2] else size
+        if not link or start >= end:
+            self.send_error(416 if link else 403)
+            return
+
+        self.send_response(206 if asked else 200)
+        if asked:
+            self.send_header("Content-Range", f"bytes {start}-{end - 1}/{size}")
+        self.send_header("Content-Length", str(end - start))
+        self.send_header("Accept-Ranges", "bytes")
+        self.send_header("ETag", '"demo"')
+        self.end_headers()
+        for offset in range(start, end, CHUNK_SIZE):
+            chunk = range(offset, min(offset + CHUNK_SIZE, end))
+            link.wait_for(len(chunk))
+            self.wfile.write(self.server.video[chunk.start:chunk.stop])
+            link.sent.append(chunk)
+
+    def log_message(self, format: str, *args: object) -> None:
+        pass
+
+
+def launch(pipeline: str, folder: Path, key: str = "") -> "subprocess.Popen[bytes]":
+    env = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
+    env.update(GST_PLUGIN_PATH_1_0=str(BUILD_DIR / "gst" / "elements"), MICROCAST_KEY=key,
+               XDG_CONFIG_HOME=str(folder), XDG_CONFIG_DIRS=str(folder), no_proxy="127.0.0.1")
+    return subprocess.Popen(["gst-launch-1.0", "-q", *pipeline.split()], cwd=folder, env=env)
+
+
+def make_video(folder: Path, seconds: int) -> bytes:
+    if launch(f"videotestsrc num-buffers={25 * seconds} horizontal-speed=2"
+              " ! video/x-raw,width=480,height=270,framerate=25/1"
+              " ! vp8enc deadline=1 cpu-used=8 end-usage=cbr target-bitrate=2500000"
+              " ! webmmux ! filesink location=video.webm", folder).wait():
+        sys.exit("GStreamer could not make the video.")
+    return (folder / "video.webm").read_bytes()
+
+
+def play(origin: Origin, folder: Path, sink: str, timeout: float) -> dict[str, float]:
+    """Run all four, and return the seconds that each took to have the whole video."""
+    url = f"http://127.0.0.1:{origin.server_port}/video.webm"
+    key, start = secrets.token_hex(), time.monotonic()
+    sources = {name: f"microcastsrc interface=lo group=demo-{os.getpid()} device-name={name}"
+               for name in DEVICES} | {ALONE: "souphttpsrc"}
+    players = {name: launch(
+        f"{source} location={url} user-agent={name} ! tee name=t ! filesink location={name}"
+        " async=false buffer-mode=unbuffered t. ! queue max-size-bytes=0 max-size-buffers=0"
+        f" max-size-time=0 ! decodebin ! {sink}", folder, key) for name, source in sources.items()}
+    seconds: dict[str, float] = {}
+    try:
+        while len(seconds) < len(players):
+            elapsed = time.monotonic() - start
+            if elapsed > timeout or any(player.poll() for player in players.values()):
+                sys.exit("The demo failed: a device did not get the video.")
+            for name in players.keys() - seconds.keys():
+                if (folder / name).exists() and (folder / name).stat().st_size == len(origin.video):
+                    seconds[name] = elapsed
+                    print(f"  {elapsed:5.1f} s  {name} has it all", flush=True)
+            time.sleep(0.02)
+        if any(player.wait(timeout) for player in players.values()):
+            sys.exit("The demo failed: a device could not play the video.")
+    finally:
+        for player in players.values():
+            player.kill()
+            player.wait()
+    return seconds
+
+
+def draw_map(link: Link, size: int) -> str:
+    middles = ((2 * cell + 1) * size // (2 * MAP_WIDTH) for cell in range(MAP_WIDTH))
+    return "".join("#" if any(middle in chunk for chunk in link.sent) else "."
+                   for middle in middles)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="tools/demo", description=__doc__)
+    parser.add_argument("--kbit", type=int, default=2000, help="each link's rate (default: 2000)")
+    parser.add_argument("--seconds", type=int, default=12, help="the video's length (default: 12)")
+    parser.add_argument("--show", action="store_true", help="play in windows")
+    args = parser.parse_args()
+    if args.kbit < 100 or not 1 <= args.seconds <= 600:
+        parser.error("--kbit takes 100 or more, and --seconds 1 to 600")
+
+    with tempfile.TemporaryDirectory(prefix="microcast-demo-") as temp:
+        folder = Path(temp)
+        video = make_video(folder, args.seconds)
+        print(f"A video of {len(video) / 1e6:.1f} MB; each link gives {args.kbit} kbit/s.",
+              flush=True)
+        with Origin(video, args.kbit) as origin:
+            threading.Thread(target=origin.serve_forever, daemon=True).start()
+            sink = "videoconvert ! autovideosink" if args.show else "fakesink"
+            seconds = play(origin, folder, sink, 60 + args.seconds + len(video) / 60 / args.kbit)
+            origin.shutdown()
+        if wrong := [name for name in seconds if (folder / name).read_bytes() != video]:
+            sys.exit(f"The demo failed: {wrong[0]} got other bytes than the origin's.")
+
+    print("\nWho fetched what (# from the origin, . from the others):")
+    for name, link in origin.links.items():
+        print(f"  {name:9}{draw_map(link, len(video))} {link.total() / len(video):4.0%}")
+    together = max(seconds[name] for name in DEVICES)
+    print(f"\nAll decoded the same bytes. Together {together:.1f} s, alone {seconds[ALONE]:.1f} s:"
+          f" {seconds[ALONE] / together:.1f} times as fast.")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except KeyboardInterrupt:
+        sys.exit(130)
