@@ -1,0 +1,26 @@
+elements_deps = [
+  coded_dep,
+  gst_base_dep,
+  session_dep,
+]
+elements_lib = static_library('mcelements',
+  'distrib/feeder.c',
+  'distrib/marker.c',
+  'distrib/playout.c',
+  'distrib/share.c',
+  'distrib/upstream.c',
+  'elements.c',
+  'gstmicrocastdistrib.c',
+  'gstmicrocastsrc.c',
+  'input.c',
+  'member.c',
+  'member-properties.c',
+  'stats.c',
+  dependencies: elements_deps)
+elements_dep = declare_dependency(link_with: elements_lib,
+  dependencies: elements_deps)
+
+microcast_plugin = library('gstmicrocast', 'plugin.c',
+  dependencies: elements_dep,
+  override_options: 'b_lundef=false',
+  install: true, install_dir: get_option('libdir') / 'gstreamer-1.0')

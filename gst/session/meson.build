@@ -33,3 +33,25 @@ settings_lib = static_library('mcsettings',
   dependencies: [protocol_dep, gst_dep, gio_dep])
 settings_dep = declare_dependency(link_with: settings_lib,
   dependencies: [protocol_dep, gst_dep, gio_dep])
+
+session_deps = [
+  bluez_link_dep,
+  get_variable('file_source_dep', []),
+  settings_dep,
+  sodium_cipher_dep,
+  get_variable('soup_dep', []),
+  store_dep,
+  udp_link_dep,
+]
+session_lib = static_library('mcsession',
+  'session.c',
+  'session-events.c',
+  'session-fetch.c',
+  'session-links.c',
+  'session-loop.c',
+  'session-node.c',
+  'session-reader.c',
+  'session-writer.c',
+  dependencies: session_deps)
+session_dep = declare_dependency(link_with: session_lib,
+  dependencies: session_deps)

@@ -19,6 +19,8 @@ typedef struct McSession McSession;
  * hold it; of their other settings, `peers` add up and a given `link-mode`
  * applies, and the first to come decides the rest. */
 McSession *mc_session_acquire (const McSettings *settings, GError **error);
+/* Whether the two would acquire the same session. */
+gboolean mc_session_is_same (const McSettings *a, const McSettings *b);
 /* A session that nobody else can acquire, and that has ended when its last
  * release returns. */
 McSession *mc_session_new (const McSettings *settings, GError **error);

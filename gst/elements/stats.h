@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* The `stats` property; docs/elements.md lists its fields. */
+
+#pragma once
+
+#include "session/session.h"
+
+#define MC_STATS_NAME "application/x-microcast-stats"
+
+/* Without a session, every field is there and empty. */
+GstStructure *mc_stats_structure_new (McSession *session);

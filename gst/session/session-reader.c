@@ -1,0 +1,201 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+#include "session/session-reader.h"
+
+#include <string.h>
+
+#include "session/location.h"
+#include "session/session-private.h"
+#include "soup/http.h"
+
+struct McSessionReader {
+  McSession *session;
+  /* Under the session's lock */
+  McReader *reader;
+  McAccount *account;
+  gboolean flushing;
+};
+
+gchar *
+mc_session_name_content (const McSettings *settings, const gchar *url)
+{
+  if (settings->content_id)
+    return g_strdup (settings->content_id);
+
+  g_autofree gchar *path = g_filename_from_uri (url, NULL, NULL);
+  return path ? g_filename_to_uri (path, NULL, NULL)
+              : mc_http_url_normalize (url);
+}
+
+gboolean
+mc_session_reader_configure (McSession *session, McReaderConfig *config,
+    const McSettings *settings, const gchar *location, GStringChunk **strings,
+    GError **error)
+{
+  g_autoptr (McLocation) parsed = mc_location_parse (location, error);
+
+  *strings = NULL;
+  if (!parsed)
+    return FALSE;
+
+  mc_reader_config_init (config);
+  config->geometry =
+      (McGeometry){ settings->generation_size, settings->symbol_size };
+  config->live = settings->is_live;
+  config->read_ahead_bytes = settings->read_ahead;
+  config->stall_timeout_us = mc_time_from_seconds (settings->stall_timeout);
+  if (parsed->url) {
+    config->source =
+        mc_session_make_source (session, settings, parsed->url, NULL, error);
+    if (!config->source)
+      return FALSE;
+  }
+
+  *strings = g_string_chunk_new (MC_MAX_NAME_SIZE);
+  if (parsed->name) {
+    config->name = g_string_chunk_insert (*strings, parsed->name);
+    return TRUE;
+  }
+
+  g_autofree gchar *id = mc_session_name_content (settings, parsed->url);
+  g_autofree gchar *url = mc_http_url_normalize (parsed->url);
+  config->content_id = g_string_chunk_insert (*strings, id);
+  config->name = settings->stream_name;
+  /* A local file needs no copy that lasts. */
+  config->lasting = url && session->settings->cache_dir;
+  if (url && strlen (url) <= MC_MAX_URL_SIZE)
+    config->url = g_string_chunk_insert (*strings, url);
+  return TRUE;
+}
+
+McSessionReader *
+mc_session_reader_open_config (McSession *session, const McSettings *settings,
+    const McReaderConfig *config, GError **error)
+{
+  McSessionReader *reader = g_new0 (McSessionReader, 1);
+  McReaderConfig complete = *config;
+
+  reader->session = mc_session_ref (session);
+  if (!config->account)
+    reader->account = mc_session_new_account (session, settings);
+
+  mc_session_lock (session);
+  if (config->account)
+    reader->account = mc_account_ref (config->account);
+  complete.account = reader->account;
+  reader->reader =
+      mc_reader_open (session->node, &complete, g_get_monotonic_time (), error);
+  mc_session_commit (session);
+
+  if (!reader->reader)
+    g_clear_pointer (&reader, mc_session_reader_close);
+  return reader;
+}
+
+McSessionReader *
+mc_session_reader_open (McSession *session, const McSettings *settings,
+    const gchar *location, GError **error)
+{
+  g_autoptr (GStringChunk) strings = NULL;
+  McReaderConfig config;
+
+  if (!mc_session_reader_configure (
+          session, &config, settings, location, &strings, error))
+    return NULL;
+  return mc_session_reader_open_config (session, settings, &config, error);
+}
+
+void
+mc_session_reader_close (McSessionReader *reader)
+{
+  mc_session_lock (reader->session);
+  g_clear_pointer (&reader->reader, mc_reader_close);
+  mc_account_unref (reader->account);
+  mc_session_commit (reader->session);
+  mc_session_release (reader->session);
+  g_free (reader);
+}
+
+McReadResult
+mc_session_reader_read (McSessionReader *reader, gsize max_size, McTime until,
+    GBytes **bytes, gboolean *discont, GError **error)
+{
+  McSession *session = reader->session;
+  McReadResult result = MC_READ_WAIT;
+  gboolean skipped = FALSE;
+
+  mc_session_lock (session);
+  while (!reader->flushing) {
+    result = mc_reader_read (reader->reader, max_size, g_get_monotonic_time (),
+        bytes, &skipped, error);
+    mc_session_kick (session);
+    if (result != MC_READ_WAIT || !mc_session_wait (session, until))
+      break;
+  }
+  mc_session_unlock (session);
+  if (discont)
+    *discont = skipped;
+  return result;
+}
+
+void
+mc_session_reader_set_flushing (McSessionReader *reader, gboolean flushing)
+{
+  mc_session_lock (reader->session);
+  reader->flushing = flushing;
+  mc_session_wake (reader->session);
+  mc_session_unlock (reader->session);
+}
+
+void
+mc_session_reader_seek (McSessionReader *reader, guint64 offset, guint64 end)
+{
+  mc_session_lock (reader->session);
+  mc_reader_seek (reader->reader, offset, end);
+  mc_session_commit (reader->session);
+}
+
+void
+mc_session_reader_set_distance (McSessionReader *reader, guint64 distance)
+{
+  mc_session_lock (reader->session);
+  mc_reader_set_distance (reader->reader, distance);
+  mc_session_commit (reader->session);
+}
+
+void
+mc_session_reader_update (McSessionReader *reader, const McSettings *settings)
+{
+  mc_session_update_account (reader->session, reader->account, settings);
+}
+
+void
+mc_session_reader_get_info (McSessionReader *reader, McReaderInfo *info)
+{
+  mc_session_lock (reader->session);
+  mc_reader_get_info (reader->reader, info);
+  mc_session_unlock (reader->session);
+}
+
+guint
+mc_session_reader_get_map (
+    McSessionReader *reader, guint8 *cells, guint max_cells)
+{
+  mc_session_lock (reader->session);
+  guint count = mc_reader_get_map (reader->reader, cells, max_cells);
+  mc_session_unlock (reader->session);
+  return count;
+}
+
+static gboolean
+is_needed (gpointer reader, McTime now)
+{
+  return mc_reader_is_needed (reader, now);
+}
+
+gboolean
+mc_session_reader_linger (McSessionReader *reader, McTime until)
+{
+  return mc_session_linger (
+      reader->session, is_needed, reader->reader, &reader->flushing, until);
+}
