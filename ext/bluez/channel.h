@@ -26,11 +26,11 @@ typedef struct {
 /* Takes `fd`. */
 McChannel *mc_channel_new (gint fd, GMainContext *context,
     const McChannelCallbacks *callbacks, gpointer user);
-void mc_channel_free (McChannel *channel);
+void mc_channel_free (McChannel *self);
 
 /* Queues a packet, or drops all of it and returns FALSE if there is no room.
  * The end of the queue is kept for small packets, which steer the rest. */
 gboolean mc_channel_send (
-    McChannel *channel, gboolean to_group, const guint8 *data, gsize size);
+    McChannel *self, gboolean to_group, const guint8 *data, gsize size);
 /* Writes what the socket takes now, and the rest as it drains. */
-void mc_channel_flush (McChannel *channel);
+void mc_channel_flush (McChannel *self);

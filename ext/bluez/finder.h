@@ -22,8 +22,8 @@ gboolean mc_finder_has_adapter (GDBusObjectManager *bluez);
 
 McFinder *mc_finder_new (GDBusObjectManager *bluez, const gchar *uuid);
 /* Hides the adapter again if the finder made it visible. */
-void mc_finder_free (McFinder *finder);
+void mc_finder_free (McFinder *self);
 
 /* `device` is BlueZ's object path. */
 void mc_finder_set_connected (
-    McFinder *finder, const gchar *device, gboolean connected);
+    McFinder *self, const gchar *device, gboolean connected);

@@ -19,18 +19,18 @@ mc_capture_new (const McCaptureConfig *config, GMainContext *context,
 }
 
 void
-mc_capture_free (McCapture *capture)
+mc_capture_free (McCapture *self)
 {
 }
 
 gboolean
-mc_capture_is_open (const McCapture *capture)
+mc_capture_is_open (const McCapture *self)
 {
   return FALSE;
 }
 
 const gchar *
-mc_capture_get_advice (const McCapture *capture)
+mc_capture_get_advice (const McCapture *self)
 {
-  return capture->advice;
+  return self->advice;
 }

@@ -32,8 +32,8 @@ typedef struct {
   guint64 history[MC_FRAME_HISTORY];
 } McFrameParser;
 
-/* Calls `func` for each whole packet in `frame`, unless it has just been seen:
+/* Calls `func` for each whole packet in a frame, unless it has just been seen:
  * 802.11 repeats a frame when it retries, and when an access point forwards.
  * `size` is less than `wire_size` if the capture cut the frame short. */
 void mc_frame_parse (
-    McFrameParser *parser, const guint8 *frame, gsize size, gsize wire_size);
+    McFrameParser *self, const guint8 *data, gsize size, gsize wire_size);

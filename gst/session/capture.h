@@ -29,8 +29,8 @@ typedef struct {
 
 McCapture *mc_capture_new (const McCaptureConfig *config, GMainContext *context,
     const McCaptureCallbacks *callbacks, gpointer user);
-void mc_capture_free (McCapture *capture);
+void mc_capture_free (McCapture *self);
 
-gboolean mc_capture_is_open (const McCapture *capture);
+gboolean mc_capture_is_open (const McCapture *self);
 /* Once it has failed: why, and what would help. Otherwise NULL. */
-const gchar *mc_capture_get_advice (const McCapture *capture);
+const gchar *mc_capture_get_advice (const McCapture *self);

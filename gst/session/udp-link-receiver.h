@@ -21,8 +21,8 @@ typedef struct {
 typedef void (*McDatagramFunc) (const McDatagram *datagram, gpointer user);
 
 McUdpReceiver *mc_udp_receiver_new (void);
-void mc_udp_receiver_free (McUdpReceiver *receiver);
+void mc_udp_receiver_free (McUdpReceiver *self);
 
 /* Stops after some hundred datagrams, so that a flood starves nothing. */
 void mc_udp_receiver_read (
-    McUdpReceiver *receiver, gint fd, McDatagramFunc func, gpointer user);
+    McUdpReceiver *self, gint fd, McDatagramFunc func, gpointer user);

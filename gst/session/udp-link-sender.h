@@ -11,10 +11,10 @@ typedef struct McUdpSender McUdpSender;
 
 /* `fd` stays the caller's. Freeing drops what has not been flushed. */
 McUdpSender *mc_udp_sender_new (gint fd, guint interface_index);
-void mc_udp_sender_free (McUdpSender *sender);
+void mc_udp_sender_free (McUdpSender *self);
 
 /* Copies the packet, and flushes first if the batch is full. */
 void mc_udp_sender_add (
-    McUdpSender *sender, const McAddress *to, const guint8 *data, gsize size);
+    McUdpSender *self, const McAddress *to, const guint8 *data, gsize size);
 /* Never waits: what the kernel does not take is lost. */
-void mc_udp_sender_flush (McUdpSender *sender);
+void mc_udp_sender_flush (McUdpSender *self);

@@ -62,12 +62,26 @@ is_ours (const UdpLink *self, const guint8 *data, gsize size)
       memcmp (data + MC_GROUP_TAG_OFFSET, &tag, sizeof tag) == 0;
 }
 
+/* The kernel filter stops our own multicast, but a device that is among its
+ * own `peers` also greets itself. */
+static gboolean
+is_this_link (const UdpLink *self, const McAddress *address)
+{
+  const McInterface *own = &self->interface;
+
+  if (address->port != self->port)
+    return FALSE;
+  return address->family == MC_ADDRESS_IPV4
+      ? memcmp (address->bytes, own->ipv4, sizeof own->ipv4) == 0
+      : memcmp (address->bytes, own->ipv6, sizeof own->ipv6) == 0;
+}
+
 static void
 deliver (UdpLink *self, McAddress from, McArrival arrival, const guint8 *data,
     gsize size, McTime arrived)
 {
   from.link = self->index;
-  if (is_ours (self, data, size))
+  if (is_ours (self, data, size) && !is_this_link (self, &from))
     self->callbacks.packet (self->user, &from, arrival, data, size, arrived);
 }
 

@@ -118,7 +118,7 @@ new_wlan_header (Shape shape, gboolean amsdu)
   }
   PUT (frame, (shape.fcs ? 0x10 : 0) | (shape.padded ? 0x20 : 0));
   wlan_at = frame->len;
-  GST_WRITE_UINT16_LE (frame->data + 2, wlan_at);
+  frame->data[2] = wlan_at;
 
   PUT (frame, shape.qos ? 0x88 : 0x08,
       shape.to_ds | shape.from_ds << 1 | shape.ht_control << 7, 0, 0);

@@ -115,8 +115,9 @@ fill_packet (guint8 *data, gsize size, guint32 group_tag, guint16 number)
 {
   data[0] = MC_MAGIC;
   data[1] = MC_PROTOCOL_VERSION;
-  GST_WRITE_UINT32_BE (data + MC_GROUP_TAG_OFFSET, group_tag);
-  GST_WRITE_UINT16_BE (data + MC_PACKET_PREFIX_SIZE, number);
+  group_tag = GUINT32_TO_BE (group_tag);
+  memcpy (data + MC_GROUP_TAG_OFFSET, &group_tag, sizeof group_tag);
+  memcpy (data + MC_PACKET_PREFIX_SIZE, &number, sizeof number);
   for (gsize i = MC_PACKET_PREFIX_SIZE + 2; i < size; i++)
     data[i] = (number >> (i % 2 * 8)) + i * 7;
 }
@@ -130,8 +131,8 @@ on_packet (gpointer user, const McAddress *from, McArrival arrival,
 
   fail_unless (size >= MC_PACKET_PREFIX_SIZE + 2 && size <= sizeof expected);
 
-  Heard heard = { *from, arrival, arrived,
-    GST_READ_UINT16_BE (data + MC_PACKET_PREFIX_SIZE), size };
+  Heard heard = { *from, arrival, arrived, 0, size };
+  memcpy (&heard.number, data + MC_PACKET_PREFIX_SIZE, sizeof heard.number);
   fill_packet (expected, size, probe->group_tag, heard.number);
   fail_unless (memcmp (data, expected, size) == 0);
   g_array_append_val (probe->heard, heard);

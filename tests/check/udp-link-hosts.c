@@ -112,6 +112,11 @@ GST_START_TEST (test_greeting_reaches_every_process)
   probe_expect_nothing (stranger);
   probe_expect_nothing (elsewhere);
 
+  probe_send (b, to, 3);
+  probe_expect (beside_b, 3, MC_ARRIVAL_UNICAST, "");
+  probe_expect_nothing (b);
+  probe_expect_nothing (stranger);
+
   probe_send (a, NULL, 2);
   probe_expect (b, 2, MC_ARRIVAL_MULTICAST, from);
   fail_if (g_main_context_pending (stranger->context), "another group woke it");

@@ -90,6 +90,11 @@ done
 stream open link-mode=overhear
 stop_network
 
+# As the link's own advice words it.
+on 2 iw dev mon0 del
+on 2 iw 'phy#2' interface add mon0 type monitor flags otherbss
+on 2 ip link set mon0 up
+
 wpa2="wpa=2
 wpa_key_mgmt=WPA-PSK
 rsn_pairwise=CCMP
@@ -100,4 +105,4 @@ stop_network
 
 start_network "$wpa2
 ap_isolate=1" 'psk="a long passphrase"'
-stream isolated
+stream isolated peers=192.168.7.1
