@@ -259,9 +259,12 @@ GST_END_TEST;
 GST_START_TEST (test_cancel_at_every_stage)
 {
   g_autoptr (McOrigin) secure = film_origin_new ("127.0.0.1", MC_ORIGIN_TLS);
+  g_autoptr (GTlsDatabase) authority =
+      g_tls_file_database_new (mc_origin_get_ca_file (secure), NULL);
 
+  /* GIO would read all the system's authorities again for each connection. */
+  g_tls_backend_set_default_database (g_tls_backend_get_default (), authority);
   options.timeout_us = 0;
-  options.ssl_ca_file = mc_origin_get_ca_file (secure);
   for (guint i = 0; i < 80; i++) {
     McOrigin *server = i % 2 ? secure : origin;
     gboolean mute = i / 2 % 2;
@@ -279,6 +282,7 @@ GST_START_TEST (test_cancel_at_every_stage)
     g_clear_pointer (&from, source_free);
     fail_if (first->done || second->done);
   }
+  g_tls_backend_set_default_database (g_tls_backend_get_default (), NULL);
 }
 GST_END_TEST;
 
