@@ -59,8 +59,8 @@ plain_close (McInput *input)
 }
 
 McInput *
-mc_input_open (McSession *session, const McSettings *settings,
-    const gchar *location, GstElement *element, GError **error)
+mc_input_open_plain (McSession *session, const McSettings *settings,
+    const gchar *location, GError **error)
 {
   McSessionReader *reader =
       mc_session_reader_open (session, settings, location, error);

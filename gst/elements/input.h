@@ -25,6 +25,10 @@ struct McInput {
   void (*close) (McInput *input);
 };
 
-/* Never waits for the network. `location` is as the user gave it. */
+/* Never waits for the network. `location` is as the user gave it. An HLS or
+ * DASH manifest comes out rewritten, unless `element` only feeds a sink. */
 McInput *mc_input_open (McSession *session, const McSettings *settings,
     const gchar *location, GstElement *element, GError **error);
+/* The bytes at `location`, whatever they are. */
+McInput *mc_input_open_plain (McSession *session, const McSettings *settings,
+    const gchar *location, GError **error);

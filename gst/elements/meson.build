@@ -1,5 +1,6 @@
 elements_deps = [
   coded_dep,
+  gateway_dep,
   gst_base_dep,
   session_dep,
 ]
@@ -13,6 +14,7 @@ elements_lib = static_library('mcelements',
   'gstmicrocastdistrib.c',
   'gstmicrocastsrc.c',
   'input.c',
+  'input-adaptive.c',
   'member.c',
   'member-properties.c',
   'stats.c',

@@ -1,0 +1,181 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+#include "adaptive/catalog.h"
+
+/* Playlists that players and neighbours can have us hold at once. */
+#define MAX_FEEDS 64
+
+struct McCatalog {
+  const McFetcher *fetcher;
+  GPtrArray *feeds; /* the root comes first */
+};
+
+McCatalog *
+mc_catalog_new (const McFetcher *fetcher)
+{
+  McCatalog *catalog = g_new (McCatalog, 1);
+  McFeed *root = mc_feed_new (fetcher, MC_ROOT_PART_ID);
+
+  mc_feed_set_url (root, fetcher->url);
+  catalog->fetcher = fetcher;
+  catalog->feeds =
+      g_ptr_array_new_with_free_func ((GDestroyNotify) mc_feed_free);
+  g_ptr_array_add (catalog->feeds, root);
+  return catalog;
+}
+
+void
+mc_catalog_free (McCatalog *catalog)
+{
+  g_ptr_array_unref (catalog->feeds);
+  g_free (catalog);
+}
+
+const McCopy *
+mc_catalog_get_root (McCatalog *catalog)
+{
+  const GPtrArray *copies = mc_feed_get_copies (catalog->feeds->pdata[0]);
+
+  return copies->len ? copies->pdata[0] : NULL;
+}
+
+static const McPlaylist *
+find_playlist (McCatalog *catalog, McPartId id, gboolean own)
+{
+  const GPtrArray *copies = mc_feed_get_copies (catalog->feeds->pdata[0]);
+
+  for (guint i = 0; i < copies->len; i++) {
+    const McCopy *copy = copies->pdata[i];
+    const GPtrArray *playlists = copy->manifest->playlists;
+
+    for (guint j = 0; j < playlists->len && copy->own >= own; j++) {
+      const McPlaylist *playlist = playlists->pdata[j];
+      if ((guint32) playlist->id == (guint32) id)
+        return playlist;
+    }
+  }
+  return NULL;
+}
+
+static void
+find_url (McCatalog *catalog, McFeed *feed)
+{
+  const McPlaylist *own = find_playlist (catalog, mc_feed_get_id (feed), TRUE);
+
+  if (own)
+    mc_feed_set_url (feed, own->url);
+}
+
+McFeed *
+mc_catalog_get_feed (McCatalog *catalog, McPartId id)
+{
+  for (guint i = 0; i < catalog->feeds->len; i++) {
+    if ((guint32) mc_feed_get_id (catalog->feeds->pdata[i]) == (guint32) id)
+      return catalog->feeds->pdata[i];
+  }
+
+  const McPlaylist *playlist = find_playlist (catalog, id, FALSE);
+  if (!playlist || catalog->feeds->len == MAX_FEEDS)
+    return NULL;
+
+  McFeed *feed = mc_feed_new (catalog->fetcher, playlist->id);
+  g_ptr_array_add (catalog->feeds, feed);
+  find_url (catalog, feed);
+  return feed;
+}
+
+gboolean
+mc_catalog_run (
+    McCatalog *catalog, const GArray *viewers, McTime now, McTime *deadline)
+{
+  gboolean root_changed =
+      mc_feed_run (catalog->feeds->pdata[0], viewers, now, deadline);
+  gboolean changed = root_changed;
+
+  for (guint i = 1; i < catalog->feeds->len; i++) {
+    if (root_changed)
+      find_url (catalog, catalog->feeds->pdata[i]);
+    changed |= mc_feed_run (catalog->feeds->pdata[i], viewers, now, deadline);
+  }
+  return changed;
+}
+
+void
+mc_catalog_describe (McCatalog *catalog, McTime now, McViewer *viewer)
+{
+  /* The root, and then the feeds that were asked for last. */
+  for (guint i = 0; i < catalog->feeds->len; i++) {
+    McFeed *feed = catalog->feeds->pdata[i ? catalog->feeds->len - i : 0];
+    McNotedManifest noted;
+
+    if (viewer->n_manifests < MC_MAX_NOTED_MANIFESTS &&
+        mc_feed_describe (feed, now, &noted))
+      viewer->manifests[viewer->n_manifests++] = noted;
+  }
+}
+
+gboolean
+mc_catalog_is_needed (McCatalog *catalog)
+{
+  for (guint i = 0; i < catalog->feeds->len; i++) {
+    if (mc_feed_is_needed (catalog->feeds->pdata[i]))
+      return TRUE;
+  }
+  return FALSE;
+}
+
+/* Steps through every copy, our own first; `*cursor` starts at 0. */
+static gboolean
+next_copy (McCatalog *catalog, guint *cursor, McPlace *place)
+{
+  guint skip = (*cursor)++;
+
+  for (gboolean own = TRUE; own >= 0; own--) {
+    for (guint i = 0; i < catalog->feeds->len; i++) {
+      const GPtrArray *copies = mc_feed_get_copies (catalog->feeds->pdata[i]);
+
+      for (guint j = 0; j < copies->len; j++) {
+        *place = (McPlace){ catalog->feeds->pdata[i], copies->pdata[j] };
+        if (place->copy->own == own && skip-- == 0)
+          return TRUE;
+      }
+    }
+  }
+  return FALSE;
+}
+
+gboolean
+mc_catalog_find_fragment (McCatalog *catalog, McPartId track, guint64 address,
+    gboolean or_later, McPlace *place, McFragment *fragment)
+{
+  for (guint cursor = 0; next_copy (catalog, &cursor, place);) {
+    const GPtrArray *tracks = place->copy->manifest->tracks;
+
+    for (guint i = 0; i < tracks->len; i++) {
+      place->track = tracks->pdata[i];
+      if ((guint32) place->track->id != (guint32) track ||
+          !mc_track_find (place->track, address, fragment))
+        continue;
+      if (or_later || fragment->address == address)
+        return TRUE;
+      mc_fragment_clear (fragment);
+    }
+  }
+  return FALSE;
+}
+
+const McAsset *
+mc_catalog_find_asset (McCatalog *catalog, McPartId id, const McCopy **copy)
+{
+  McPlace place;
+
+  for (guint cursor = 0; next_copy (catalog, &cursor, &place);) {
+    const McAsset *asset =
+        g_hash_table_lookup (place.copy->manifest->assets, &id);
+    if (asset) {
+      *copy = place.copy;
+      return asset;
+    }
+  }
+  return NULL;
+}

@@ -1,0 +1,496 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+#include "adaptive/feed.h"
+
+#include "adaptive/envelope.h"
+
+/* A player may still ask for what the versions before the newest listed. */
+#define MAX_COPIES 4
+#define WANTED_US (30 * MC_SECOND)
+#define MIN_REFRESH_US (500 * MC_MSECOND)
+/* How late our own fetch is before a neighbour's copy is taken. */
+#define BORROW_AFTER_US (500 * MC_MSECOND)
+#define BORROW_TIMEOUT_US (5 * MC_SECOND)
+#define FIRST_RETRY_US MC_SECOND
+#define MAX_RETRY_US (8 * MC_SECOND)
+/* How long after our own fetch failed a neighbour may still offer a copy. */
+#define GRACE_ALONE_US (500 * MC_MSECOND)
+#define GRACE_IN_GROUP_US (5 * MC_SECOND)
+/* A live copy that is older than this many periods is not played. */
+#define STALE_PERIODS 4
+
+typedef struct {
+  McSessionReader *reader; /* NULL when none is under way */
+  gchar *content_id;
+  GByteArray *data;
+  McTime started_at;
+} Load;
+
+struct McFeed {
+  const McFetcher *fetcher;
+  McPartId id;
+  gchar *url;
+  guint64 limit_bps;
+  GPtrArray *copies;
+  McTime copied_at;
+  McTime wanted_until, own_wanted_until;
+  McTime waiting_since; /* for a copy fit to play; 0 if not waiting */
+
+  Load own, borrowed;
+  McSessionReader *offered; /* keeps our latest fetch in the cache */
+  guint16 next_version, version, edge;
+  McTime fetch_at, retry_us;
+  McDeviceId lender; /* tried last */
+  guint viewers_mark; /* the others' edges, when they last made us fetch */
+
+  GError *error; /* of our own fetch, until one succeeds */
+  McTime give_up_at;
+};
+
+static void
+copy_free (gpointer data)
+{
+  McCopy *copy = data;
+
+  mc_manifest_free (copy->manifest);
+  g_bytes_unref (copy->text);
+  g_free (copy->url);
+  g_free (copy);
+}
+
+static void
+load_clear (Load *load)
+{
+  g_clear_pointer (&load->reader, mc_session_reader_close);
+  g_clear_pointer (&load->data, g_byte_array_unref);
+}
+
+McFeed *
+mc_feed_new (const McFetcher *fetcher, McPartId id)
+{
+  McFeed *feed = g_new0 (McFeed, 1);
+
+  feed->fetcher = fetcher;
+  feed->id = id;
+  feed->limit_bps = G_MAXUINT64;
+  feed->copies = g_ptr_array_new_with_free_func (copy_free);
+  feed->retry_us = FIRST_RETRY_US;
+  return feed;
+}
+
+void
+mc_feed_free (McFeed *feed)
+{
+  load_clear (&feed->own);
+  load_clear (&feed->borrowed);
+  g_free (feed->own.content_id);
+  g_free (feed->borrowed.content_id);
+  g_clear_pointer (&feed->offered, mc_session_reader_close);
+  g_clear_error (&feed->error);
+  g_ptr_array_unref (feed->copies);
+  g_free (feed->url);
+  g_free (feed);
+}
+
+McPartId
+mc_feed_get_id (McFeed *feed)
+{
+  return feed->id;
+}
+
+const GPtrArray *
+mc_feed_get_copies (McFeed *feed)
+{
+  return feed->copies;
+}
+
+void
+mc_feed_set_url (McFeed *feed, const gchar *url)
+{
+  g_free (feed->url);
+  feed->url = g_strdup (url);
+}
+
+void
+mc_feed_set_limit (McFeed *feed, guint64 limit_bps)
+{
+  feed->limit_bps = limit_bps;
+  for (guint i = feed->copies->len; i-- > 0;) {
+    McCopy *copy = feed->copies->pdata[i];
+    McManifest *manifest =
+        mc_manifest_parse (copy->text, copy->url, feed->id, limit_bps, NULL);
+
+    if (manifest) {
+      mc_manifest_free (copy->manifest);
+      copy->manifest = manifest;
+    } else {
+      /* The next fetch finds the same fault, and reports it. */
+      g_ptr_array_remove_index (feed->copies, i);
+      feed->fetch_at = 0;
+    }
+  }
+}
+
+static const McCopy *
+newest (McFeed *feed)
+{
+  return feed->copies->len ? feed->copies->pdata[0] : NULL;
+}
+
+/* 0 if the manifest never changes, or there is none yet. */
+static McTime
+period_of (McFeed *feed)
+{
+  McTime period_us = newest (feed) ? newest (feed)->manifest->refresh_us : 0;
+
+  return period_us ? MAX (period_us, MIN_REFRESH_US) : 0;
+}
+
+static gboolean
+is_playable (McFeed *feed, McTime now)
+{
+  McTime period_us = period_of (feed);
+
+  return newest (feed) &&
+      (!period_us || now < feed->copied_at + STALE_PERIODS * period_us);
+}
+
+void
+mc_feed_want (McFeed *feed, gboolean own, McTime now)
+{
+  /* After a rest, an old failure says nothing. */
+  if (now >= feed->wanted_until) {
+    g_clear_error (&feed->error);
+    feed->waiting_since = 0;
+  }
+  feed->wanted_until = now + WANTED_US + period_of (feed);
+  if (own)
+    feed->own_wanted_until = feed->wanted_until;
+}
+
+/* Takes `content_id`. */
+static gboolean
+load_start (McFeed *feed, Load *load, gchar *content_id, const gchar *url,
+    McTime now, GError **error)
+{
+  load_clear (load);
+  g_free (load->content_id);
+  load->content_id = content_id;
+  load->started_at = now;
+  load->data = g_byte_array_new ();
+  load->reader =
+      mc_fetcher_open_manifest (feed->fetcher, content_id, url, error);
+  return load->reader != NULL;
+}
+
+static McReadResult
+load_read (Load *load, GError **error)
+{
+  McReadResult result = MC_READ_OK;
+
+  while (result == MC_READ_OK) {
+    g_autoptr (GBytes) bytes = NULL;
+    McReaderInfo info;
+
+    result = mc_session_reader_read (
+        load->reader, MC_MAX_ENVELOPE_SIZE, 0, &bytes, NULL, error);
+    if (bytes)
+      g_byte_array_append (
+          load->data, g_bytes_get_data (bytes, NULL), g_bytes_get_size (bytes));
+    mc_session_reader_get_info (load->reader, &info);
+    if (result != MC_READ_ERROR &&
+        (load->data->len > MC_MAX_ENVELOPE_SIZE ||
+            (info.known && info.size != MC_SIZE_UNKNOWN &&
+                info.size > MC_MAX_ENVELOPE_SIZE))) {
+      g_set_error (error, MC_ERROR, MC_ERROR_LIMIT,
+          "The manifest is larger than %d MiB.",
+          (int) (MC_MAX_MANIFEST_SIZE >> 20));
+      return MC_READ_ERROR;
+    }
+  }
+  return result;
+}
+
+/* NULL without an error while the load is under way. */
+static McCopy *
+load_finish (McFeed *feed, Load *load, GError **error)
+{
+  if (!load->reader || load_read (load, error) != MC_READ_END)
+    return NULL;
+
+  g_autofree gchar *url = NULL;
+  g_autoptr (GBytes) text =
+      mc_envelope_open (load->data, load->content_id, &url, error);
+  McManifest *manifest = text
+      ? mc_manifest_parse (text, url, feed->id, feed->limit_bps, error)
+      : NULL;
+  if (!manifest)
+    return NULL;
+
+  McCopy *copy = g_new (McCopy, 1);
+  *copy = (McCopy){ manifest, load == &feed->own, g_steal_pointer (&text),
+    g_steal_pointer (&url) };
+  return copy;
+}
+
+/* Takes `copy`. An origin may start its stream over, but a neighbour never
+ * takes us back. */
+static void
+add_copy (McFeed *feed, McCopy *copy, McTime now)
+{
+  const McCopy *first = newest (feed);
+  gboolean behind = first && copy->manifest->edge < first->manifest->edge &&
+      !(copy->own && first->own);
+
+  if (first && g_bytes_equal (first->text, copy->text) &&
+      copy->own >= first->own)
+    g_ptr_array_remove_index (feed->copies, 0);
+  g_ptr_array_insert (feed->copies, behind, copy);
+  if (feed->copies->len > MAX_COPIES)
+    g_ptr_array_set_size (feed->copies, MAX_COPIES);
+  feed->copied_at = now;
+}
+
+static void
+fail_own (McFeed *feed, GError *error, const GArray *viewers, McTime now)
+{
+  if (!feed->error)
+    feed->give_up_at =
+        now + (viewers->len ? GRACE_IN_GROUP_US : GRACE_ALONE_US);
+  g_clear_error (&feed->error);
+  feed->error = error;
+  load_clear (&feed->own);
+  feed->fetch_at = now + feed->retry_us;
+  feed->retry_us = MIN (2 * feed->retry_us, MAX_RETRY_US);
+}
+
+static gboolean
+finish_own (McFeed *feed, const GArray *viewers, McTime now)
+{
+  GError *error = NULL;
+  McCopy *copy = load_finish (feed, &feed->own, &error);
+
+  if (error)
+    fail_own (feed, error, viewers, now);
+  if (!copy)
+    return FALSE;
+
+  gboolean same = newest (feed) && newest (feed)->own &&
+      g_bytes_equal (newest (feed)->text, copy->text);
+  feed->version = feed->next_version;
+  feed->edge = copy->manifest->edge & MC_NOTED_EDGE_MASK;
+  g_clear_pointer (&feed->offered, mc_session_reader_close);
+  feed->offered = g_steal_pointer (&feed->own.reader);
+  load_clear (&feed->own);
+  g_clear_error (&feed->error);
+  feed->retry_us = FIRST_RETRY_US;
+  add_copy (feed, copy, now);
+
+  /* As RFC 8216 has it: twice as often while nothing is new. */
+  McTime period_us = period_of (feed);
+  feed->fetch_at =
+      period_us ? feed->own.started_at + period_us / (same ? 2 : 1) : MC_NEVER;
+  return TRUE;
+}
+
+static void
+start_own (McFeed *feed, const GArray *viewers, McTime now)
+{
+  const McFetcher *fetcher = feed->fetcher;
+  GError *error = NULL;
+
+  feed->next_version = feed->next_version % G_MAXUINT16 + 1;
+  if (!load_start (feed, &feed->own,
+          mc_fetcher_name_manifest (fetcher, feed->id,
+              mc_session_get_id (fetcher->session), fetcher->instance,
+              feed->next_version),
+          feed->url, now, &error))
+    fail_own (feed, error, viewers, now);
+}
+
+/* Whether a neighbour's version is beyond our newest. */
+static gboolean
+is_news (McFeed *feed, const McNotedManifest *noted)
+{
+  if (!noted || !noted->version)
+    return FALSE;
+  if (!newest (feed))
+    return TRUE;
+  if (!period_of (feed))
+    return FALSE;
+  for (guint i = 0; i < feed->copies->len; i++) {
+    const McCopy *copy = feed->copies->pdata[i];
+    if ((copy->manifest->edge & MC_NOTED_EDGE_MASK) == noted->edge)
+      return FALSE;
+  }
+  return TRUE;
+}
+
+/* Fetches early when a neighbour has seen a new fragment: until we see it too,
+ * our link cannot take a share of it. */
+static void
+follow_news (McFeed *feed, const GArray *viewers)
+{
+  for (guint i = 0; i < viewers->len && period_of (feed) && !feed->error; i++) {
+    const McNotedManifest *noted =
+        mc_viewer_find (&g_array_index (viewers, McViewer, i), feed->id);
+
+    if (is_news (feed, noted) && feed->viewers_mark != noted->edge + 1u) {
+      feed->viewers_mark = noted->edge + 1u;
+      feed->fetch_at =
+          MIN (feed->fetch_at, feed->own.started_at + period_of (feed) / 4);
+      return;
+    }
+  }
+}
+
+/* Tries the lender of the last copy first, and after a failure the next. */
+static void
+start_borrowing (McFeed *feed, const GArray *viewers, McTime now)
+{
+  guint first = 0;
+
+  while (first < viewers->len &&
+      g_array_index (viewers, McViewer, first).device < feed->lender)
+    first++;
+  for (guint i = 0; i < viewers->len; i++) {
+    const McViewer *viewer =
+        &g_array_index (viewers, McViewer, (first + i) % viewers->len);
+    const McNotedManifest *noted = mc_viewer_find (viewer, feed->id);
+
+    /* A manifest may change while its edge stays. */
+    gboolean due =
+        period_of (feed) && now >= feed->copied_at + period_of (feed);
+    if (!noted || !noted->version || !(due || is_news (feed, noted)))
+      continue;
+
+    gchar *content_id = mc_fetcher_name_manifest (feed->fetcher, feed->id,
+        viewer->device, viewer->instance, noted->version);
+    if (!g_strcmp0 (content_id, feed->borrowed.content_id)) {
+      g_free (content_id);
+      continue;
+    }
+    feed->lender = viewer->device;
+    load_start (feed, &feed->borrowed, content_id, NULL, now, NULL);
+    return;
+  }
+}
+
+static gboolean
+finish_borrowing (McFeed *feed, McTime now, McTime *deadline)
+{
+  Load *load = &feed->borrowed;
+  g_autoptr (GError) error = NULL;
+  guint had = load->reader ? load->data->len : 0;
+  McCopy *copy = load_finish (feed, load, &error);
+
+  if (copy) {
+    load_clear (load);
+    add_copy (feed, copy, now);
+    return TRUE;
+  }
+  if (!load->reader)
+    return FALSE;
+  if (load->data->len > had)
+    load->started_at = now;
+  if (error || now >= load->started_at + BORROW_TIMEOUT_US) {
+    load_clear (load);
+    feed->lender++;
+    if (!error)
+      g_clear_pointer (&load->content_id, g_free);
+  } else {
+    *deadline = MIN (*deadline, load->started_at + BORROW_TIMEOUT_US);
+  }
+  return FALSE;
+}
+
+static void
+lower (McTime *deadline, McTime time, McTime now)
+{
+  if (time > now)
+    *deadline = MIN (*deadline, time);
+}
+
+static McTime
+stall_deadline (McFeed *feed)
+{
+  gdouble timeout = feed->fetcher->settings->stall_timeout;
+
+  /* A little after our own fetch stalls, since that knows why. */
+  return timeout > 0 && feed->waiting_since
+      ? feed->waiting_since + (McTime) (timeout * MC_SECOND) + GRACE_ALONE_US
+      : MC_NEVER;
+}
+
+gboolean
+mc_feed_run (McFeed *feed, const GArray *viewers, McTime now, McTime *deadline)
+{
+  gboolean changed = finish_own (feed, viewers, now);
+
+  changed |= finish_borrowing (feed, now, deadline);
+  if (now >= feed->wanted_until)
+    return changed;
+
+  if (is_playable (feed, now))
+    feed->waiting_since = 0;
+  else if (!feed->waiting_since)
+    feed->waiting_since = now;
+
+  if (feed->url && !feed->own.reader) {
+    follow_news (feed, viewers);
+    if (now >= feed->fetch_at)
+      start_own (feed, viewers, now);
+    lower (deadline, feed->fetch_at, now);
+  }
+
+  McTime borrow_at =
+      feed->own.reader ? feed->own.started_at + BORROW_AFTER_US : MC_NEVER;
+  if ((!feed->url || feed->error || now >= borrow_at) &&
+      !feed->borrowed.reader && now < feed->own_wanted_until) {
+    start_borrowing (feed, viewers, now);
+    changed |= finish_borrowing (feed, now, deadline);
+  }
+  lower (deadline, borrow_at, now);
+  lower (deadline, feed->give_up_at, now);
+  lower (deadline, stall_deadline (feed), now);
+  lower (deadline, feed->own_wanted_until, now);
+  return changed;
+}
+
+McReadResult
+mc_feed_get_state (McFeed *feed, McTime now, GError **error)
+{
+  if (is_playable (feed, now))
+    return MC_READ_OK;
+
+  gboolean stalled = now >= stall_deadline (feed);
+  if (feed->error &&
+      (stalled || (now >= feed->give_up_at && !feed->borrowed.reader))) {
+    g_propagate_error (error, g_error_copy (feed->error));
+    return MC_READ_ERROR;
+  }
+  /* Our own fetch has a timeout of its own, which progress puts off. */
+  if (!stalled || feed->own.reader)
+    return MC_READ_WAIT;
+  g_set_error_literal (error, MC_ERROR, MC_ERROR_UNAVAILABLE,
+      "This device cannot fetch the manifest, and no other device offers it.");
+  return MC_READ_ERROR;
+}
+
+gboolean
+mc_feed_describe (McFeed *feed, McTime now, McNotedManifest *note)
+{
+  gboolean resting = now >= feed->wanted_until;
+
+  note->id = (guint32) feed->id;
+  note->version = resting && period_of (feed) ? 0 : feed->version;
+  note->edge = feed->edge;
+  note->wanted = now < feed->own_wanted_until;
+  return note->version || note->wanted;
+}
+
+gboolean
+mc_feed_is_needed (McFeed *feed)
+{
+  return feed->offered && mc_session_reader_linger (feed->offered, 0);
+}

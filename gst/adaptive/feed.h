@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* Keeps one manifest at hand, and fresh while it is live and wanted.
+ *
+ * A device fetches its manifests itself, since only those may make it request
+ * anything. Each fetch is a stream of the group under a content id of its own,
+ * which the device's notes give away; a device whose own fetch fails or is
+ * late borrows that. */
+
+#pragma once
+
+#include "adaptive/fetcher.h"
+#include "adaptive/notes.h"
+
+typedef struct McFeed McFeed;
+
+/* `fetcher` outlives the feed. */
+McFeed *mc_feed_new (const McFetcher *fetcher, McPartId id);
+void mc_feed_free (McFeed *feed);
+
+McPartId mc_feed_get_id (McFeed *feed);
+/* Until it has a URL, the feed only borrows. */
+void mc_feed_set_url (McFeed *feed, const gchar *url);
+/* Reads the copies again under this limit. Until then there is none. */
+void mc_feed_set_limit (McFeed *feed, guint64 limit_bps);
+
+/* Keeps the feed going for a while, for our own player or for another's. */
+void mc_feed_want (McFeed *feed, gboolean own, McTime now);
+
+/* Returns whether the copies have changed, and lowers `*deadline` to when it
+ * must run again. `viewers` are the other McViewers. */
+gboolean mc_feed_run (
+    McFeed *feed, const GArray *viewers, McTime now, McTime *deadline);
+
+/* The latest few McCopys, the newest first. They last until the next run. */
+const GPtrArray *mc_feed_get_copies (McFeed *feed);
+/* MC_READ_OK if the newest copy is fit to be played. */
+McReadResult mc_feed_get_state (McFeed *feed, McTime now, GError **error);
+/* FALSE if there is nothing to say. */
+gboolean mc_feed_describe (McFeed *feed, McTime now, McNotedManifest *note);
+/* See mc_reader_is_needed(). */
+gboolean mc_feed_is_needed (McFeed *feed);

@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* The lines of an HLS playlist (RFC 8216, section 4). */
+
+#pragma once
+
+#include <glib.h>
+
+/* Its strings point into the text that was cut up. */
+typedef struct {
+  guint number; /* from 1 */
+  const gchar *tag; /* without '#'; NULL for a URL */
+  gchar *value; /* what follows the colon, or the URL; never NULL */
+} McHlsLine;
+
+/* The McHlsLines of `text`, without blank lines and comments. */
+GArray *mc_hls_split (gchar *text);
+gboolean mc_hls_line_is (const McHlsLine *line, const gchar *tag);
+
+/* An attribute list, in its own order. */
+typedef struct McHlsAttributes McHlsAttributes;
+
+McHlsAttributes *mc_hls_attributes_parse (const gchar *text, GError **error);
+void mc_hls_attributes_free (McHlsAttributes *attributes);
+
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (McHlsAttributes, mc_hls_attributes_free)
+
+/* Without quotes; NULL if it is not there. */
+const gchar *mc_hls_attributes_get (
+    const McHlsAttributes *attributes, const gchar *name);
+/* Replaces the value, which is then quoted, of an attribute that is there. */
+void mc_hls_attributes_replace (
+    McHlsAttributes *attributes, const gchar *name, const gchar *value);
+/* Appends the whole line, in a form that every player splits as we did. */
+void mc_hls_attributes_write (
+    const McHlsAttributes *attributes, const gchar *tag, GString *out);

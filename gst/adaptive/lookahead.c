@@ -1,0 +1,337 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+#include "adaptive/lookahead.h"
+
+#include <string.h>
+
+/* Of the readers, what our own player may take. */
+#define OWN_READERS 36
+#define MIN_FRAGMENTS 2
+#define NEIGHBOUR_FRAGMENTS 8
+/* For a media playlist, which does not state its rate. */
+#define ASSUMED_RATE_BPS 2000000
+#define MAX_RATE_BPS 1000000000
+/* Clocks differ, and asking for a live fragment too soon gets a 404. */
+#define AVAILABILITY_MARGIN_US (500 * MC_MSECOND)
+#define RETRY_US MC_SECOND
+#define MAX_FAILURES 3
+
+typedef struct {
+  McPiece piece;
+  McSessionReader *reader; /* NULL after a failure */
+  guint64 distance, size;
+  guint failures;
+  McTime retry_at;
+  gboolean planned, own, held;
+} Item;
+
+struct McLookahead {
+  const McFetcher *fetcher;
+  McCatalog *catalog;
+  GPtrArray *items;
+  gboolean reaches_end;
+
+  /* Of the plan being made. */
+  guint planned;
+  gboolean own;
+  guint64 rate_bps;
+  McTime now, deadline;
+};
+
+static void
+item_free (gpointer data)
+{
+  Item *item = data;
+
+  g_clear_pointer (&item->reader, mc_session_reader_close);
+  mc_piece_clear (&item->piece);
+  g_free (item);
+}
+
+McLookahead *
+mc_lookahead_new (const McFetcher *fetcher, McCatalog *catalog)
+{
+  McLookahead *lookahead = g_new0 (McLookahead, 1);
+
+  lookahead->fetcher = fetcher;
+  lookahead->catalog = catalog;
+  lookahead->items = g_ptr_array_new_with_free_func (item_free);
+  return lookahead;
+}
+
+void
+mc_lookahead_free (McLookahead *lookahead)
+{
+  g_ptr_array_unref (lookahead->items);
+  g_free (lookahead);
+}
+
+guint64
+mc_lookahead_get_size (McLookahead *lookahead, const gchar *content_id)
+{
+  for (guint i = 0; i < lookahead->items->len; i++) {
+    const Item *item = lookahead->items->pdata[i];
+    if (item->size != MC_SIZE_UNKNOWN &&
+        !strcmp (item->piece.content_id, content_id))
+      return item->size;
+  }
+  return MC_SIZE_UNKNOWN;
+}
+
+static Item *
+find_item (McLookahead *lookahead, const McPiece *piece)
+{
+  for (guint i = 0; i < lookahead->items->len; i++) {
+    Item *item = lookahead->items->pdata[i];
+    if (item->piece.offset == piece->offset && item->piece.end == piece->end &&
+        !item->piece.url == !piece->url &&
+        !strcmp (item->piece.content_id, piece->content_id))
+      return item;
+  }
+  return NULL;
+}
+
+/* The distance is in bytes of the whole rendition, so that the tracks of
+ * sound and picture take turns by time. */
+static void
+want (McLookahead *lookahead, McPiece *piece, McTime ahead_us)
+{
+  guint64 distance = 1 + ahead_us / 1000 * lookahead->rate_bps / 8000;
+  Item *item = find_item (lookahead, piece);
+
+  if (item && item->planned) {
+    item->distance = MIN (item->distance, distance);
+    return;
+  }
+  if (lookahead->planned >=
+      (lookahead->own ? OWN_READERS : MC_MAX_LOOKAHEAD_READERS)) {
+    lookahead->reaches_end &= !lookahead->own;
+    return;
+  }
+  if (!item) {
+    item = g_new (Item, 1);
+    *item = (Item){ .piece = *piece, .size = MC_SIZE_UNKNOWN };
+    *piece = (McPiece){ 0 };
+    g_ptr_array_add (lookahead->items, item);
+  }
+  item->planned = TRUE;
+  item->own = lookahead->own;
+  item->distance = distance;
+  lookahead->planned++;
+}
+
+static void
+want_asset (McLookahead *lookahead, const McCopy *copy, const McAsset *asset,
+    McTime ahead_us)
+{
+  if (asset) {
+    g_auto (McPiece) piece = mc_fetcher_name_asset (copy, asset);
+    want (lookahead, &piece, ahead_us);
+  }
+}
+
+static gboolean
+is_available (McLookahead *lookahead, const McFragment *fragment)
+{
+  McTime wait_us =
+      fragment->available_at_us + AVAILABILITY_MARGIN_US - g_get_real_time ();
+
+  if (wait_us > 0)
+    lookahead->deadline = MIN (lookahead->deadline, lookahead->now + wait_us);
+  return wait_us <= 0;
+}
+
+/* Returns whether the window holds all that is left of the presentation. */
+static gboolean
+plan_track (
+    McLookahead *lookahead, const McNotedPosition *position, guint fragments)
+{
+  const McSettings *settings = lookahead->fetcher->settings;
+  guint64 max_bytes = MIN (settings->read_ahead, settings->cache_size / 4);
+  McTime max_us = (McTime) MIN ((gdouble) MC_MAX_LOOKAHEAD_US,
+      (gdouble) max_bytes * 8 * MC_SECOND / (gdouble) lookahead->rate_bps);
+  McPartId track = position->track;
+  guint64 address = position->address;
+  McTime ahead_us = 0;
+  McPlace place = { 0 }, found;
+
+  for (guint count = 0;; count++) {
+    g_auto (McFragment) fragment = { 0 };
+    g_auto (McPiece) piece = { 0 };
+
+    if (mc_catalog_find_fragment (
+            lookahead->catalog, track, address, TRUE, &found, &fragment)) {
+      place = found;
+      piece = mc_fetcher_name_fragment (
+          lookahead->fetcher, place.copy, place.track, &fragment);
+    }
+    if (!place.track || (!lookahead->own && !place.copy->own))
+      return FALSE;
+    if (count >= fragments || (count >= MIN_FRAGMENTS && ahead_us >= max_us))
+      return !fragment.url && !place.track->next && !place.copy->manifest->live;
+
+    if (!fragment.url ||
+        piece.offset >= mc_lookahead_get_size (lookahead, piece.content_id)) {
+      if (!place.track->next)
+        return !place.copy->manifest->live;
+      track = place.track->next->id;
+      address = 0;
+      continue;
+    }
+    /* What a player has asked for is wanted, whatever our clock says. */
+    if (count && !is_available (lookahead, &fragment))
+      return FALSE;
+
+    want_asset (lookahead, place.copy, fragment.header, ahead_us);
+    want_asset (lookahead, place.copy, fragment.key, ahead_us);
+    want (lookahead, &piece, ahead_us);
+    ahead_us += MIN (fragment.duration_us, MC_MAX_LOOKAHEAD_US);
+    address = fragment.address + 1;
+  }
+}
+
+static void
+plan_positions (McLookahead *lookahead, const McNotedPosition *positions,
+    guint count, guint fragments)
+{
+  for (guint i = 0; i < count; i++) {
+    const McCopy *copy;
+    const McAsset *asset;
+
+    if (positions[i].track) {
+      if (!plan_track (lookahead, &positions[i], fragments) && lookahead->own)
+        lookahead->reaches_end = FALSE;
+    } else if ((asset = mc_catalog_find_asset (
+                    lookahead->catalog, positions[i].address, &copy)) &&
+        (lookahead->own || copy->own)) {
+      want_asset (lookahead, copy, asset, 0);
+    }
+  }
+}
+
+static void
+fail_item (Item *item, McTime now)
+{
+  g_clear_pointer (&item->reader, mc_session_reader_close);
+  item->retry_at = ++item->failures < MAX_FAILURES ? now + RETRY_US : MC_NEVER;
+}
+
+static void
+apply (McLookahead *lookahead)
+{
+  for (guint i = 0; i < lookahead->items->len; i++) {
+    Item *item = lookahead->items->pdata[i];
+
+    if (!item->planned)
+      continue;
+    if (item->reader) {
+      mc_session_reader_set_distance (item->reader, item->distance);
+    } else if (lookahead->now >= item->retry_at) {
+      item->reader = mc_fetcher_open (
+          lookahead->fetcher, &item->piece, item->distance, NULL);
+      if (!item->reader)
+        fail_item (item, lookahead->now);
+    }
+    if (!item->reader)
+      lookahead->deadline = MIN (lookahead->deadline, item->retry_at);
+  }
+  /* Only now, so that a stream whose reader is replaced stays open. */
+  for (guint i = lookahead->items->len; i-- > 0;) {
+    if (!((Item *) lookahead->items->pdata[i])->planned)
+      g_ptr_array_remove_index (lookahead->items, i);
+  }
+}
+
+McTime
+mc_lookahead_plan (McLookahead *lookahead, const GArray *positions,
+    const GArray *viewers, McTime now)
+{
+  const McCopy *root = mc_catalog_get_root (lookahead->catalog);
+  const McNotedPosition *own = (const McNotedPosition *) positions->data;
+  guint tracks = 0;
+
+  for (guint i = 0; i < positions->len; i++)
+    tracks += own[i].track != 0;
+  for (guint i = 0; i < lookahead->items->len; i++)
+    ((Item *) lookahead->items->pdata[i])->planned = FALSE;
+  lookahead->planned = 0;
+  lookahead->now = now;
+  lookahead->deadline = MC_NEVER;
+  lookahead->reaches_end = tracks > 0;
+  lookahead->rate_bps = root && root->manifest->rate_bps
+      ? MIN (root->manifest->rate_bps, MAX_RATE_BPS)
+      : ASSUMED_RATE_BPS;
+
+  lookahead->own = TRUE;
+  plan_positions (lookahead, own, positions->len,
+      CLAMP (OWN_READERS / MAX (tracks, 1) - 1, MIN_FRAGMENTS,
+          MC_MAX_LOOKAHEAD_FRAGMENTS));
+
+  /* In two rounds, so that every neighbour gets its next fragments. */
+  lookahead->own = FALSE;
+  for (guint round = 0; round < 2 && lookahead->fetcher->settings->contribute;
+       round++) {
+    for (guint i = 0; i < viewers->len; i++) {
+      const McViewer *viewer = &g_array_index (viewers, McViewer, i);
+      plan_positions (lookahead, viewer->positions,
+          viewer->complete ? 0 : viewer->n_positions,
+          round ? NEIGHBOUR_FRAGMENTS : MIN_FRAGMENTS);
+    }
+  }
+  apply (lookahead);
+  return lookahead->deadline;
+}
+
+McTime
+mc_lookahead_check (McLookahead *lookahead, McTime now)
+{
+  McTime deadline = MC_NEVER;
+
+  for (guint i = 0; i < lookahead->items->len; i++) {
+    Item *item = lookahead->items->pdata[i];
+    g_autoptr (GBytes) nothing = NULL;
+    McReaderInfo info;
+
+    if (!item->reader || item->held)
+      continue;
+    if (mc_session_reader_read (item->reader, 0, 0, &nothing, NULL, NULL) ==
+        MC_READ_ERROR) {
+      fail_item (item, now);
+      deadline = MIN (deadline, item->retry_at);
+      continue;
+    }
+
+    mc_session_reader_get_info (item->reader, &info);
+    if (!info.known)
+      continue;
+    /* The first size of a file in slices tells where they end. */
+    if (item->piece.offset >= info.size && item->size != info.size)
+      deadline = now;
+    item->size = info.size;
+    item->held = item->piece.offset + info.ready_bytes >=
+        MIN (item->piece.end, info.size);
+  }
+  return deadline;
+}
+
+gboolean
+mc_lookahead_is_complete (McLookahead *lookahead)
+{
+  for (guint i = 0; i < lookahead->items->len; i++) {
+    const Item *item = lookahead->items->pdata[i];
+    if (item->own && !item->held)
+      return FALSE;
+  }
+  return lookahead->reaches_end;
+}
+
+gboolean
+mc_lookahead_is_needed (McLookahead *lookahead)
+{
+  for (guint i = 0; i < lookahead->items->len; i++) {
+    const Item *item = lookahead->items->pdata[i];
+    if (item->reader && mc_session_reader_linger (item->reader, 0))
+      return TRUE;
+  }
+  return FALSE;
+}

@@ -1,0 +1,439 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+#include "adaptive/presentation.h"
+
+#include <string.h>
+
+#include "adaptive/lookahead.h"
+#include "adaptive/rendition.h"
+
+#define MAX_POSITIONS 10
+/* A track that the player leaves alone this long, while it asks for others,
+ * has been switched off. */
+#define ABANDONED_US (45 * MC_SECOND)
+#define CHECK_INTERVAL_US (100 * MC_MSECOND)
+/* A neighbour that asks for no fragment this long is paused or stuck. */
+#define MIN_PATIENCE_US (3 * MC_SECOND)
+/* Where players start a live stream. */
+#define LIVE_START_FRAGMENTS 2
+
+typedef struct {
+  McNotedPosition at;
+  McTime moved_at;
+  guint64 end; /* of the range that was asked for */
+} Position;
+
+struct McPresentation {
+  GSource timer;
+  GSource *watch;
+  void (*wake) (gpointer user);
+  gpointer user;
+
+  McFetcher fetcher;
+  McCatalog *catalog;
+  McLookahead *lookahead;
+  GArray *positions; /* Position, the latest first */
+  GArray *viewers;
+  McViewer noted;
+
+  gboolean settled; /* on a rendition */
+  guint32 limit_kbps;
+  McTime measuring_since, settle_at;
+
+  McTime plan_at, checked_at;
+  McTime progress_at, patience_us; /* of the viewers that lack something */
+};
+
+static void
+move_to (McPresentation *self, McPartId track, guint64 address, guint64 end,
+    McTime now)
+{
+  Position moved = { { (guint32) track, address }, now, end };
+
+  for (guint i = self->positions->len; i-- > 0;) {
+    const Position *old = &g_array_index (self->positions, Position, i);
+    gboolean same = old->at.track == moved.at.track &&
+        (track || old->at.address == address);
+
+    if (same || i + 1 >= MAX_POSITIONS || now > old->moved_at + ABANDONED_US)
+      g_array_remove_index (self->positions, i);
+  }
+  g_array_prepend_val (self->positions, moved);
+  self->plan_at = now;
+}
+
+/* Sets the links to work on the best rendition, to measure them. */
+static void
+start_measuring (McPresentation *self, const McManifest *root, McTime now)
+{
+  const McManifest *manifest = root;
+
+  if (root->playlists->len) {
+    const McPlaylist *variant = root->playlists->pdata[0];
+    McFeed *feed = mc_catalog_get_feed (self->catalog, variant->id);
+    const GPtrArray *copies = feed ? mc_feed_get_copies (feed) : NULL;
+
+    if (feed)
+      mc_feed_want (feed, TRUE, now);
+    if (!copies || !copies->len)
+      return;
+    manifest = ((const McCopy *) copies->pdata[0])->manifest;
+  }
+
+  const McTrack *track = NULL;
+  for (guint i = 0; i < manifest->tracks->len; i++) {
+    const McTrack *other = manifest->tracks->pdata[i];
+    if (!track || other->kind < track->kind ||
+        (manifest->live && other->kind == track->kind))
+      track = other;
+  }
+  g_assert (track);
+  move_to (self, track->id,
+      manifest->live
+          ? mc_track_find_edge (track, g_get_real_time (), LIVE_START_FRAGMENTS)
+          : 0,
+      0, now);
+}
+
+static void
+settle (McPresentation *self, McTime now)
+{
+  const McCopy *root = mc_catalog_get_root (self->catalog);
+
+  if (self->settled || !root || now < self->settle_at)
+    return;
+  if (!self->measuring_since)
+    self->measuring_since = now;
+
+  if (root->manifest->has_choice) {
+    g_autoptr (McStats) stats = mc_session_get_stats (self->fetcher.session);
+    self->limit_kbps = mc_rendition_settle (stats, self->viewers,
+        root->manifest->rate_bps, now - self->measuring_since);
+    if (!self->limit_kbps) {
+      if (!self->positions->len)
+        start_measuring (self, root->manifest, now);
+      self->settle_at = now + MC_RENDITION_POLL_US;
+      return;
+    }
+    mc_feed_set_limit (mc_catalog_get_feed (self->catalog, MC_ROOT_PART_ID),
+        (guint64) self->limit_kbps * 1000);
+  }
+  self->settled = TRUE;
+  self->settle_at = 0;
+  /* What was fetched to measure is closed, unless the player asks for it. */
+  g_array_set_size (self->positions, 0);
+  self->plan_at = now + MC_RENDITION_POLL_US;
+}
+
+static gboolean
+has_moved (const McViewer *viewer, const GArray *before)
+{
+  for (guint i = 0; i < before->len; i++) {
+    const McViewer *old = &g_array_index (before, McViewer, i);
+    if (old->device == viewer->device)
+      return old->limit_kbps != viewer->limit_kbps ||
+          memcmp (old->positions, viewer->positions, sizeof old->positions) !=
+          0;
+  }
+  return TRUE;
+}
+
+static void
+hear_viewers (McPresentation *self, McTime now)
+{
+  g_autoptr (GArray) before = self->viewers;
+
+  self->viewers =
+      mc_notes_read (self->fetcher.session, self->fetcher.content_id);
+  if (before->len != self->viewers->len ||
+      (before->len &&
+          memcmp (before->data, self->viewers->data,
+              before->len * sizeof (McViewer)) != 0))
+    self->plan_at = now;
+
+  for (guint i = 0; i < self->viewers->len; i++) {
+    const McViewer *viewer = &g_array_index (self->viewers, McViewer, i);
+
+    if (!viewer->complete && has_moved (viewer, before))
+      self->progress_at = now;
+    for (guint j = 0;
+         j < viewer->n_manifests && self->fetcher.settings->contribute; j++) {
+      McFeed *feed = viewer->manifests[j].wanted
+          ? mc_catalog_get_feed (self->catalog, viewer->manifests[j].id)
+          : NULL;
+      if (feed)
+        mc_feed_want (feed, FALSE, now);
+    }
+  }
+}
+
+/* Two players of one device share its notes; each writes only its news. */
+static void
+tell_viewers (McPresentation *self, McTime now)
+{
+  McViewer viewer;
+
+  memset (&viewer, 0, sizeof viewer);
+  viewer.instance = self->fetcher.instance;
+  viewer.limit_kbps = self->limit_kbps;
+  viewer.complete = self->settled && mc_lookahead_is_complete (self->lookahead);
+  mc_catalog_describe (self->catalog, now, &viewer);
+  viewer.n_positions = MIN (self->positions->len, MC_MAX_NOTED_POSITIONS);
+  for (guint i = 0; i < viewer.n_positions; i++) {
+    const Position *position = &g_array_index (self->positions, Position, i);
+    viewer.positions[i].track = position->at.track;
+    viewer.positions[i].address = position->at.address;
+  }
+
+  // NOLINTNEXTLINE(bugprone-suspicious-memory-comparison,cert-exp42-c,cert-flp37-c):
+  // zeroed
+  if (memcmp (&viewer, &self->noted, sizeof viewer) != 0) {
+    memcpy (&self->noted, &viewer, sizeof viewer);
+    mc_notes_write (self->fetcher.session, self->fetcher.content_id, &viewer);
+  }
+}
+
+static void
+plan (McPresentation *self, McTime now)
+{
+  g_autoptr (GArray) positions =
+      g_array_new (FALSE, FALSE, sizeof (McNotedPosition));
+
+  for (guint i = 0; i < self->positions->len; i++)
+    g_array_append_val (
+        positions, g_array_index (self->positions, Position, i).at);
+  self->plan_at =
+      mc_lookahead_plan (self->lookahead, positions, self->viewers, now);
+}
+
+static gboolean
+run (gpointer data)
+{
+  McPresentation *self = data;
+  McTime now = g_get_monotonic_time (), deadline = MC_NEVER;
+
+  hear_viewers (self, now);
+  if (mc_catalog_run (self->catalog, self->viewers, now, &deadline)) {
+    /* Once more, for playlists that only the new copy names. */
+    self->plan_at = deadline = now;
+  }
+  settle (self, now);
+  if (self->settle_at) {
+    mc_catalog_run (self->catalog, self->viewers, now, &deadline);
+    deadline = MIN (deadline, self->settle_at);
+  }
+  if (now >= self->plan_at)
+    plan (self, now);
+
+  /* The session wakes us for every segment; this need not run as often. */
+  if (now >= self->checked_at + CHECK_INTERVAL_US) {
+    self->checked_at = now;
+    McTime retry_at = mc_lookahead_check (self->lookahead, now);
+    self->plan_at = MIN (self->plan_at, retry_at);
+  } else {
+    deadline = MIN (deadline, self->checked_at + CHECK_INTERVAL_US);
+  }
+  tell_viewers (self, now);
+
+  deadline = MIN (deadline, self->plan_at);
+  g_source_set_ready_time (&self->timer, deadline == MC_NEVER ? -1 : deadline);
+  self->wake (self->user);
+  return G_SOURCE_CONTINUE;
+}
+
+static gboolean
+dispatch (GSource *source, GSourceFunc callback, gpointer user)
+{
+  return run (source);
+}
+
+McPresentation *
+mc_presentation_new (McSession *session, const McSettings *settings,
+    const gchar *url, McAccount *account, void (*wake) (gpointer user),
+    gpointer user)
+{
+  static GSourceFuncs funcs = { .dispatch = dispatch };
+  McPresentation *self =
+      (McPresentation *) g_source_new (&funcs, sizeof (McPresentation));
+
+  self->wake = wake;
+  self->user = user;
+  self->fetcher = (McFetcher){ session, mc_settings_copy (settings), account,
+    g_strdup (url), mc_session_name_content (settings, url), g_random_int () };
+  self->catalog = mc_catalog_new (&self->fetcher);
+  self->lookahead = mc_lookahead_new (&self->fetcher, self->catalog);
+  self->positions = g_array_new (FALSE, FALSE, sizeof (Position));
+  self->viewers = g_array_new (FALSE, FALSE, sizeof (McViewer));
+  self->plan_at = MC_NEVER;
+  self->patience_us = MIN_PATIENCE_US;
+
+  self->watch = mc_session_create_watch (session);
+  g_source_set_callback (self->watch, run, self, NULL);
+  g_source_attach (self->watch, g_main_context_get_thread_default ());
+  g_source_attach (&self->timer, g_main_context_get_thread_default ());
+  return self;
+}
+
+void
+mc_presentation_free (McPresentation *self)
+{
+  mc_notes_write (self->fetcher.session, self->fetcher.content_id, NULL);
+  mc_lookahead_free (self->lookahead);
+  mc_catalog_free (self->catalog);
+  g_array_unref (self->positions);
+  g_array_unref (self->viewers);
+  mc_settings_free (self->fetcher.settings);
+  g_free (self->fetcher.url);
+  g_free (self->fetcher.content_id);
+  g_source_destroy (self->watch);
+  g_source_unref (self->watch);
+  g_source_destroy (&self->timer);
+  g_source_unref (&self->timer);
+}
+
+void
+mc_presentation_update (McPresentation *self, const McSettings *settings)
+{
+  mc_settings_merge (self->fetcher.settings, settings, MC_SETTING_MUTABLE);
+  self->plan_at = 0;
+  g_source_set_ready_time (&self->timer, 0);
+}
+
+static McReadResult
+not_found (GError **error)
+{
+  g_set_error_literal (error, MC_ERROR, MC_ERROR_NOT_FOUND,
+      "The manifest does not name this part, or no longer does.");
+  return MC_READ_ERROR;
+}
+
+static McReadResult
+request_manifest (
+    McPresentation *self, McPartId id, McPart *part, McTime now, GError **error)
+{
+  McFeed *feed = mc_catalog_get_feed (self->catalog, id);
+  McNotedManifest noted;
+
+  if (!feed || mc_feed_get_id (feed) != id)
+    return not_found (error);
+  /* Not for every request: those that wait are made again after each run. */
+  if (!mc_feed_describe (feed, now, &noted) || !noted.wanted)
+    g_source_set_ready_time (&self->timer, 0);
+  mc_feed_want (feed, TRUE, now);
+
+  McReadResult result = mc_feed_get_state (feed, now, error);
+  if (result != MC_READ_OK || !self->settled)
+    return result == MC_READ_ERROR ? result : MC_READ_WAIT;
+
+  const McCopy *copy = mc_feed_get_copies (feed)->pdata[0];
+  part->manifest = g_bytes_ref (copy->manifest->rewritten);
+  part->manifest_type = copy->manifest->content_type;
+  return MC_READ_OK;
+}
+
+static gboolean
+request_asset (McPresentation *self, McPartId id, McPiece *piece, McTime now)
+{
+  const McCopy *copy;
+  const McAsset *asset = mc_catalog_find_asset (self->catalog, id, &copy);
+
+  if (asset) {
+    *piece = mc_fetcher_name_asset (copy, asset);
+    move_to (self, 0, id, 0, now);
+  }
+  return asset != NULL;
+}
+
+static gboolean
+request_fragment (McPresentation *self, const McPartName *name, guint64 offset,
+    guint64 end, McPiece *piece, McTime now)
+{
+  g_auto (McFragment) fragment = { 0 };
+  McPlace place;
+
+  if (!mc_catalog_find_fragment (
+          self->catalog, name->id, name->address, FALSE, &place, &fragment) ||
+      place.track->id != name->id)
+    return FALSE;
+
+  *piece = mc_fetcher_name_fragment (
+      &self->fetcher, place.copy, place.track, &fragment);
+  mc_feed_want (place.feed, TRUE, now);
+  move_to (self, name->id,
+      place.track->sliced ? offset / MC_TRACK_SLICE_SIZE : name->address, end,
+      now);
+  self->patience_us = MAX (self->patience_us,
+      2 * MIN (fragment.duration_us, place.track->sliced ? 0 : ABANDONED_US));
+  return TRUE;
+}
+
+McReadResult
+mc_presentation_request (McPresentation *self, const gchar *text,
+    guint64 offset, guint64 end, McPart *part, GError **error)
+{
+  McTime now = g_get_monotonic_time ();
+  McPartName name = { MC_PART_PLAYLIST, MC_ROOT_PART_ID };
+  g_auto (McPiece) piece = { 0 };
+
+  *part = (McPart){ 0 };
+  if (text && (!self->settled || !mc_part_name_parse (text, &name)))
+    return not_found (error);
+  if (name.kind == MC_PART_PLAYLIST)
+    return request_manifest (self, name.id, part, now, error);
+  if (name.kind == MC_PART_ASSET
+          ? !request_asset (self, name.id, &piece, now)
+          : !request_fragment (self, &name, offset, end, &piece, now))
+    return not_found (error);
+
+  /* A failure in fetching ahead must not stand in for this attempt. */
+  mc_lookahead_check (self->lookahead, now);
+  g_source_set_ready_time (&self->timer, 0);
+  piece.offset = offset;
+  piece.end = end;
+  part->reader = mc_fetcher_open (&self->fetcher, &piece, 0, error);
+  return part->reader ? MC_READ_OK : MC_READ_ERROR;
+}
+
+/* Whether the player has asked for the last of this track; `*final` is set if
+ * nothing follows that either. */
+static gboolean
+is_at_end (McPresentation *self, const Position *position, gboolean *final)
+{
+  g_auto (McFragment) fragment = { 0 }, next = { 0 };
+  McPlace place;
+
+  if (!position->at.track ||
+      !mc_catalog_find_fragment (self->catalog, position->at.track,
+          position->at.address, FALSE, &place, &fragment))
+    return TRUE;
+  *final |= !place.track->next && !place.copy->manifest->live;
+  if (!place.track->sliced)
+    return !mc_track_find (place.track, fragment.address + 1, &next);
+
+  /* Players leave out an index that may close the file. */
+  g_auto (McPiece) piece = mc_fetcher_name_fragment (
+      &self->fetcher, place.copy, place.track, &fragment);
+  guint64 size = mc_lookahead_get_size (self->lookahead, piece.content_id);
+  return position->end >= size - MIN (size, MC_TRACK_SLICE_SIZE);
+}
+
+gboolean
+mc_presentation_is_needed (McPresentation *self)
+{
+  gboolean final = FALSE, lacking = FALSE;
+
+  for (guint i = 0; i < self->positions->len; i++) {
+    if (!is_at_end (
+            self, &g_array_index (self->positions, Position, i), &final))
+      return FALSE;
+  }
+  if (!final || !self->settled)
+    return FALSE;
+
+  for (guint i = 0; i < self->viewers->len; i++)
+    lacking |= !g_array_index (self->viewers, McViewer, i).complete;
+  return (lacking &&
+             g_get_monotonic_time () < self->progress_at + self->patience_us) ||
+      mc_catalog_is_needed (self->catalog) ||
+      mc_lookahead_is_needed (self->lookahead);
+}

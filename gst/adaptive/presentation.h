@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* One HLS or DASH presentation as a device's players see it: its manifests,
+ * rewritten for the group's rendition, and every fragment as a stream of the
+ * group.
+ *
+ * It runs in the thread-default GMainContext of the thread that made it, and
+ * every call is made there. None waits. */
+
+#pragma once
+
+#include "session/session-reader.h"
+
+typedef struct McPresentation McPresentation;
+
+/* `url` is one that mc_http_url_normalize() takes.
+ * `wake` is called, never from inside a call, when a request that had to wait
+ * may be made again. `session` and `account` outlive the presentation. */
+McPresentation *mc_presentation_new (McSession *session,
+    const McSettings *settings, const gchar *url, McAccount *account,
+    void (*wake) (gpointer user), gpointer user);
+void mc_presentation_free (McPresentation *presentation);
+
+/* Applies the settings that may change while playing, but not the account's. */
+void mc_presentation_update (
+    McPresentation *presentation, const McSettings *settings);
+
+/* Either is set, and is the caller's. */
+typedef struct {
+  GBytes *manifest;
+  const gchar *manifest_type;
+  McSessionReader *reader;
+} McPart;
+
+/* A player asks for the part called `name` in a manifest, or with NULL for the
+ * first manifest. A reader is opened from `offset` to `end`. A name that no
+ * manifest holds is MC_ERROR_NOT_FOUND. */
+McReadResult mc_presentation_request (McPresentation *presentation,
+    const gchar *name, guint64 offset, guint64 end, McPart *part,
+    GError **error);
+
+/* Whether a player has come to the end, and leaving now could strand another
+ * device that is still making progress. Ask again after 100 ms. */
+gboolean mc_presentation_is_needed (McPresentation *presentation);

@@ -1,0 +1,232 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* Finds fragments in a track, whether listed or given by a template. */
+
+#include "adaptive/manifest-private.h"
+
+#include <string.h>
+
+#define MAX_TIME_US ((McTime) 1 << 61)
+#define MAX_TEMPLATE_WIDTH 32
+
+McTime
+mc_units_to_us (guint64 units, guint64 timescale)
+{
+  gdouble us = (gdouble) units / (gdouble) timescale * MC_SECOND;
+
+  return us < (gdouble) MAX_TIME_US ? (McTime) (us + 0.5) : MAX_TIME_US;
+}
+
+void
+mc_fragment_clear (McFragment *fragment)
+{
+  g_clear_pointer (&fragment->url, g_free);
+}
+
+void
+mc_track_append (McTrack *track, McFragment *fragment)
+{
+  GArray *list = track->fragments;
+  const McFragment *last =
+      list->len ? &g_array_index (list, McFragment, list->len - 1) : NULL;
+
+  fragment->file = last && !strcmp (last->url, fragment->url)
+      ? last->file
+      : fragment->address;
+  g_array_append_val (list, *fragment);
+  fragment->url = NULL;
+}
+
+/* `tag` is what stands between two dollars: "Number" or "Number%05d". */
+static gboolean
+append_number (GString *out, const gchar *tag, guint64 value)
+{
+  const gchar *format = strchr (tag, '%');
+  guint64 width = 1;
+
+  if (format) {
+    gchar *kind;
+    width = g_ascii_strtoull (format + 1, &kind, 10);
+    if (width > MAX_TEMPLATE_WIDTH || !*kind || !strchr ("diu", *kind) ||
+        kind[1])
+      return FALSE;
+  }
+  g_string_append_printf (out, "%0*" G_GUINT64_FORMAT, (int) width, value);
+  return TRUE;
+}
+
+static gboolean
+tag_is (const gchar *tag, const gchar *name)
+{
+  gsize size = strlen (name);
+
+  return !strncmp (tag, name, size) && (!tag[size] || tag[size] == '%');
+}
+
+static gboolean
+append_tag (GString *out, const gchar *tag, const McTemplateValues *values)
+{
+  if (!values->representation) {
+    if (!*tag)
+      return g_string_append_c (out, '$') != NULL;
+    if (tag_is (tag, "Number"))
+      return append_number (out, tag, values->number);
+    return tag_is (tag, "Time") && append_number (out, tag, values->time);
+  }
+
+  if (tag_is (tag, "Bandwidth"))
+    return append_number (out, tag, values->bandwidth);
+  if (strcmp (tag, "RepresentationID") != 0) {
+    g_string_append_printf (out, "$%s$", tag);
+    return TRUE;
+  }
+  for (const gchar *c = values->representation; *c; c++)
+    g_string_append_len (out, *c == '$' ? "$$" : c, *c == '$' ? 2 : 1);
+  return TRUE;
+}
+
+gchar *
+mc_template_expand (const gchar *pattern, const McTemplateValues *values)
+{
+  g_autoptr (GString) out = g_string_new (NULL);
+  const gchar *open;
+
+  while ((open = strchr (pattern, '$'))) {
+    const gchar *close = strchr (open + 1, '$');
+    if (!close || out->len > MC_MAX_MANIFEST_URL_SIZE)
+      return NULL;
+
+    g_autofree gchar *tag = g_strndup (open + 1, close - open - 1);
+    g_string_append_len (out, pattern, open - pattern);
+    if (!append_tag (out, tag, values))
+      return NULL;
+    pattern = close + 1;
+  }
+  g_string_append (out, pattern);
+  return g_string_free (g_steal_pointer (&out), FALSE);
+}
+
+static guint64
+run_address (const McTrack *track, const McRun *run, guint64 index)
+{
+  return track->by_time ? run->time + index * run->duration
+                        : run->number + index;
+}
+
+static guint
+entry_count (const McTrack *track)
+{
+  return track->pattern ? track->runs->len : track->fragments->len;
+}
+
+static guint64
+entry_last_address (const McTrack *track, guint entry)
+{
+  if (!track->pattern)
+    return g_array_index (track->fragments, McFragment, entry).address;
+
+  const McRun *run = &g_array_index (track->runs, McRun, entry);
+  return run_address (track, run, run->count - 1);
+}
+
+/* When the fragment that ends at `time` has been made. */
+static gint64
+available_at (const McTrack *track, guint64 time)
+{
+  if (!track->epoch_us || time < track->time_offset)
+    return 0;
+  return track->epoch_us +
+      mc_units_to_us (time - track->time_offset, track->timescale);
+}
+
+static gboolean
+find_in_run (const McTrack *track, const McRun *run, guint64 address,
+    McFragment *fragment)
+{
+  guint64 first = run_address (track, run, 0);
+  guint64 step = track->by_time ? run->duration : 1;
+  guint64 index = address > first ? (address - first + step - 1) / step : 0;
+  McTemplateValues values = {
+    .number = run->number + index,
+    .time = run->time + index * run->duration,
+  };
+  g_autofree gchar *reference = mc_template_expand (track->pattern, &values);
+
+  *fragment = (McFragment){
+    .address = run_address (track, run, index),
+    .url = reference ? mc_url_resolve (track->base_url, reference) : NULL,
+    .end = MC_SIZE_UNKNOWN,
+    .duration_us = mc_units_to_us (run->duration, track->timescale),
+    .available_at_us = available_at (track, values.time + run->duration),
+    .header = track->header,
+  };
+  return fragment->url != NULL;
+}
+
+gboolean
+mc_track_find (const McTrack *track, guint64 address, McFragment *fragment)
+{
+  if (track->sliced) {
+    if (address >= G_MAXINT64 / MC_TRACK_SLICE_SIZE)
+      return FALSE;
+    *fragment = g_array_index (track->fragments, McFragment, 0);
+    fragment->url = g_strdup (fragment->url);
+    fragment->address = address;
+    fragment->offset = address * MC_TRACK_SLICE_SIZE;
+    fragment->end = fragment->offset + MC_TRACK_SLICE_SIZE;
+    return TRUE;
+  }
+
+  guint low = 0, high = entry_count (track);
+  while (low < high) {
+    guint middle = low + (high - low) / 2;
+    if (entry_last_address (track, middle) < address)
+      low = middle + 1;
+    else
+      high = middle;
+  }
+  if (low == entry_count (track))
+    return FALSE;
+  if (track->pattern)
+    return find_in_run (
+        track, &g_array_index (track->runs, McRun, low), address, fragment);
+
+  *fragment = g_array_index (track->fragments, McFragment, low);
+  fragment->url = g_strdup (fragment->url);
+  return TRUE;
+}
+
+/* How many of the run's fragments have been made by `now_us`. */
+static guint64
+count_available (const McTrack *track, const McRun *run, gint64 now_us)
+{
+  guint64 low = 0, high = run->count;
+
+  while (low < high) {
+    guint64 middle = low + (high - low) / 2;
+    if (available_at (track, run->time + (middle + 1) * run->duration) <=
+        now_us)
+      low = middle + 1;
+    else
+      high = middle;
+  }
+  return low;
+}
+
+guint64
+mc_track_find_edge (const McTrack *track, gint64 now_us, guint back)
+{
+  guint entries = entry_count (track);
+
+  if (!track->pattern)
+    return entries > back ? entry_last_address (track, entries - back - 1) : 0;
+
+  while (entries-- > 0) {
+    const McRun *run = &g_array_index (track->runs, McRun, entries);
+    guint64 count = count_available (track, run, now_us);
+    if (count > back)
+      return run_address (track, run, count - back - 1);
+    back -= count;
+  }
+  return 0;
+}

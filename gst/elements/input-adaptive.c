@@ -1,0 +1,269 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* Makes an HLS or DASH manifest lead the demuxer to the group.
+ *
+ * hlsdemux2 and dashdemux2 fetch by HTTP themselves, so the source starts a
+ * gateway, outputs the manifest as that serves it, and gives its URL as the one
+ * that relative URLs start from. The older demuxers go the same way. */
+
+#include "elements/input.h"
+
+#include "adaptive/manifest.h"
+#include "gateway/gateway-thread.h"
+#include "session/location.h"
+
+#define MAX_HOPS 32
+
+typedef struct {
+  McInput input;
+  McSession *session;
+  gchar *location;
+  GstElement *element;
+  McInput *plain; /* NULL if the URL's ending told */
+
+  GMutex lock;
+  McSettings *settings;
+  McGatewayThread *gateway; /* set once, by the thread that reads */
+  GBytes *manifest;
+  guint64 position, end;
+  gboolean sniffed, flushing;
+} Adaptive;
+
+static McGatewayThread *
+get_gateway (Adaptive *self)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  return self->gateway;
+}
+
+static void
+post_warning (GstElement *element, gpointer message)
+{
+  GST_ELEMENT_WARNING (
+      element, RESOURCE, READ, ("%s", (const gchar *) message), (NULL));
+}
+
+/* The demuxer sees only a status code, and may well try again. */
+static void
+on_failed (gpointer element, const GError *error)
+{
+  gst_element_call_async (
+      element, post_warning, g_strdup (error->message), g_free);
+}
+
+static gboolean
+start_gateway (Adaptive *self, GError **error)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  self->gateway = mc_gateway_thread_new (self->session, self->settings,
+      self->location, on_failed, self->element, error);
+  if (self->gateway)
+    mc_gateway_thread_set_flushing (self->gateway, self->flushing);
+  return self->gateway != NULL;
+}
+
+static McReadResult
+read_manifest (Adaptive *self, gsize max_size, McTime until, GBytes **bytes,
+    GError **error)
+{
+  g_autoptr (GBytes) manifest = NULL;
+  McReadResult result =
+      mc_gateway_thread_get_manifest (self->gateway, until, &manifest, error);
+  if (result != MC_READ_OK)
+    return result;
+
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+  guint64 end = MIN (self->end, g_bytes_get_size (manifest));
+  if (!self->manifest)
+    self->manifest = g_bytes_ref (manifest);
+  if (!max_size)
+    return MC_READ_OK;
+  if (self->position >= end)
+    return MC_READ_END;
+
+  gsize size = MIN (max_size, end - self->position);
+  *bytes = g_bytes_new_from_bytes (manifest, self->position, size);
+  self->position += size;
+  return MC_READ_OK;
+}
+
+static McReadResult
+adaptive_read (McInput *input, gsize max_size, McTime until, GBytes **bytes,
+    gboolean *discont, GError **error)
+{
+  Adaptive *self = (Adaptive *) input;
+
+  if (!self->gateway) {
+    McReadResult result =
+        self->plain->read (self->plain, max_size, until, bytes, discont, error);
+    if (result != MC_READ_OK || !max_size || self->sniffed)
+      return result;
+
+    self->sniffed = TRUE;
+    if (self->position ||
+        !mc_manifest_sniff (
+            g_bytes_get_data (*bytes, NULL), g_bytes_get_size (*bytes)))
+      return result;
+    g_clear_pointer (bytes, g_bytes_unref);
+    if (!start_gateway (self, error))
+      return MC_READ_ERROR;
+  }
+  if (discont)
+    *discont = FALSE;
+  return read_manifest (self, max_size, until, bytes, error);
+}
+
+static void
+adaptive_seek (McInput *input, guint64 offset, guint64 end)
+{
+  Adaptive *self = (Adaptive *) input;
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  self->position = offset;
+  self->end = end;
+  if (!self->gateway)
+    self->plain->seek (self->plain, offset, end);
+}
+
+static void
+adaptive_set_flushing (McInput *input, gboolean flushing)
+{
+  Adaptive *self = (Adaptive *) input;
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  self->flushing = flushing;
+  if (self->gateway)
+    mc_gateway_thread_set_flushing (self->gateway, flushing);
+  else
+    self->plain->set_flushing (self->plain, flushing);
+}
+
+static void
+adaptive_update (McInput *input, const McSettings *settings)
+{
+  Adaptive *self = (Adaptive *) input;
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  mc_settings_merge (self->settings, settings, MC_SETTING_MUTABLE);
+  if (self->gateway)
+    mc_gateway_thread_update (self->gateway, settings);
+  else
+    self->plain->update (self->plain, settings);
+}
+
+static void
+adaptive_get_info (McInput *input, McReaderInfo *info)
+{
+  Adaptive *self = (Adaptive *) input;
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  if (!self->gateway) {
+    self->plain->get_info (self->plain, info);
+    return;
+  }
+
+  guint64 size = self->manifest ? g_bytes_get_size (self->manifest) : 0;
+  *info = (McReaderInfo){
+    .known = self->manifest != NULL,
+    .size = self->manifest ? size : MC_SIZE_UNKNOWN,
+    .seekable = TRUE,
+    .position = self->position,
+    .ready_bytes = size - MIN (size, self->position),
+    .held_bytes = size,
+  };
+}
+
+static gchar *
+adaptive_get_uri (McInput *input)
+{
+  McGatewayThread *gateway = get_gateway ((Adaptive *) input);
+
+  return gateway ? g_strdup (mc_gateway_thread_get_url (gateway)) : NULL;
+}
+
+static gboolean
+adaptive_linger (McInput *input, McTime until)
+{
+  Adaptive *self = (Adaptive *) input;
+  McGatewayThread *gateway = get_gateway (self);
+
+  return gateway ? mc_gateway_thread_linger (gateway, until)
+                 : self->plain->linger (self->plain, until);
+}
+
+static void
+adaptive_close (McInput *input)
+{
+  g_autofree Adaptive *self = (Adaptive *) input;
+
+  g_clear_pointer (&self->gateway, mc_gateway_thread_free);
+  if (self->plain)
+    self->plain->close (self->plain);
+  g_clear_pointer (&self->manifest, g_bytes_unref);
+  mc_settings_free (self->settings);
+  g_free (self->location);
+  g_mutex_clear (&self->lock);
+}
+
+/* Whether a straight line of elements leads to a sink. Whoever saves a manifest
+ * wants its own bytes, not URLs that end with this pipeline. */
+static gboolean
+feeds_a_sink (GstElement *source)
+{
+  g_autoptr (GstElement) element = gst_object_ref (source);
+
+  for (guint hops = 0; element && !GST_IS_BIN (element) && hops < MAX_HOPS;
+       hops++) {
+    if (GST_OBJECT_FLAG_IS_SET (element, GST_ELEMENT_FLAG_SINK))
+      return TRUE;
+
+    g_autoptr (GstPad) pad = gst_element_get_static_pad (element, "src");
+    g_autoptr (GstPad) peer = pad ? gst_pad_get_peer (pad) : NULL;
+    gst_object_unref (element);
+    element = peer ? gst_pad_get_parent_element (peer) : NULL;
+  }
+  return FALSE;
+}
+
+McInput *
+mc_input_open (McSession *session, const McSettings *settings,
+    const gchar *location, GstElement *element, GError **error)
+{
+  g_autoptr (McLocation) parsed = mc_location_parse (location, error);
+
+  if (!parsed)
+    return NULL;
+  if (!mc_manifest_url_fits (parsed->url, FALSE) || feeds_a_sink (element))
+    return mc_input_open_plain (session, settings, location, error);
+
+  Adaptive *self = g_new0 (Adaptive, 1);
+  self->input = (McInput){
+    .read = adaptive_read,
+    .seek = adaptive_seek,
+    .set_flushing = adaptive_set_flushing,
+    .update = adaptive_update,
+    .get_info = adaptive_get_info,
+    .get_uri = adaptive_get_uri,
+    .linger = adaptive_linger,
+    .close = adaptive_close,
+  };
+  g_mutex_init (&self->lock);
+  self->session = session;
+  self->settings = mc_settings_copy (settings);
+  self->location = g_strdup (location);
+  self->element = element;
+  self->end = MC_SIZE_UNKNOWN;
+
+  /* Going by the name saves a request, and keeps a live manifest from being
+   * taken for a file that the group already has. */
+  if (mc_manifest_url_fits (parsed->url, TRUE))
+    start_gateway (self, error);
+  else
+    self->plain = mc_input_open_plain (session, settings, location, error);
+  if (self->gateway || self->plain)
+    return &self->input;
+  adaptive_close (&self->input);
+  return NULL;
+}

@@ -1,0 +1,346 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* What a user opened: finds out whether it is a file or a presentation, and
+ * gives each request its reader. */
+
+#include <string.h>
+
+#include "adaptive/manifest.h"
+#include "gateway/gateway-private.h"
+#include "gateway/media-type.h"
+#include "gateway/transfer.h"
+#include "session/location.h"
+#include "session/producer.h"
+
+#define MAX_NAME_SIZE 64
+
+struct McGatewayStream {
+  McGateway *gateway;
+  McSession *session;
+  McSettings *settings;
+  McAccount *account;
+  gboolean owns_account;
+  gchar *location;
+  gchar *origin_url; /* NULL unless it is http(s) */
+  gchar *url; /* here */
+  const gchar *path, *name; /* in `url` */
+
+  GSource *watch;
+  GPtrArray *transfers;
+  GError *error;
+  void (*notify) (gpointer user, const GError *error);
+  gpointer user;
+
+  McPresentation *presentation;
+  const gchar *type; /* of a file, once its first bytes have been seen */
+  McSessionReader *probe; /* reads those */
+  /* The reader of the last response. Players go on with another range, so it
+   * keeps reading ahead for them, from the same version of the file. */
+  McSessionReader *spare;
+};
+
+static McSessionReader *
+open_reader (
+    McGatewayStream *stream, guint64 offset, guint64 end, GError **error)
+{
+  g_autoptr (GStringChunk) strings = NULL;
+  McReaderConfig config;
+
+  if (stream->spare) {
+    mc_session_reader_seek (stream->spare, offset, end);
+    return g_steal_pointer (&stream->spare);
+  }
+  if (!mc_session_reader_configure (stream->session, &config, stream->settings,
+          stream->location, &strings, error))
+    return NULL;
+  config.account = stream->account;
+  config.offset = offset;
+  config.end = end;
+  return mc_session_reader_open_config (
+      stream->session, stream->settings, &config, error);
+}
+
+/* Takes `reader`, which may be NULL. */
+static void
+keep_spare (McGatewayStream *stream, McSessionReader *reader)
+{
+  McReaderInfo info;
+
+  if (!reader)
+    return;
+  mc_session_reader_get_info (reader, &info);
+  if (stream->presentation || !info.seekable || info.live) {
+    mc_session_reader_close (reader);
+    return;
+  }
+  g_clear_pointer (&stream->spare, mc_session_reader_close);
+  stream->spare = reader;
+}
+
+static McReadResult
+identify (McGatewayStream *stream, GError **error)
+{
+  g_autoptr (GBytes) head = NULL;
+
+  if (!stream->probe &&
+      !(stream->probe = open_reader (stream, 0, MC_SIZE_UNKNOWN, error)))
+    return MC_READ_ERROR;
+
+  McReadResult result = mc_session_reader_read (
+      stream->probe, MC_MANIFEST_SNIFF_SIZE, 0, &head, NULL, error);
+  if (result == MC_READ_ERROR)
+    g_clear_pointer (&stream->probe, mc_session_reader_close);
+  if (result == MC_READ_ERROR || result == MC_READ_WAIT)
+    return result;
+
+  if (head && stream->origin_url &&
+      mc_manifest_sniff (
+          g_bytes_get_data (head, NULL), g_bytes_get_size (head)))
+    mc_gateway_stream_get_presentation (stream);
+  stream->type = mc_media_type_guess (head, stream->name);
+  return MC_READ_OK;
+}
+
+static void
+serve (McGatewayStream *stream, McTransfer *transfer)
+{
+  const gchar *name = mc_transfer_get_name (transfer);
+  g_autoptr (GError) error = NULL;
+  McPart part = { 0 };
+  guint64 offset, end;
+
+  mc_transfer_get_range (transfer, &offset, &end);
+  if (stream->presentation)
+    mc_presentation_request (
+        stream->presentation, name, offset, end, &part, &error);
+  else
+    part.reader = open_reader (stream, offset, end, &error);
+
+  if (error) {
+    mc_transfer_fail (transfer, error);
+  } else if (part.reader) {
+    mc_transfer_start (transfer, part.reader,
+        name ? mc_media_type_guess (NULL, name) : stream->type);
+  } else if (part.manifest) {
+    mc_transfer_send (transfer, part.manifest, part.manifest_type);
+    g_bytes_unref (part.manifest);
+  }
+}
+
+static gboolean
+run (gpointer data)
+{
+  McGatewayStream *stream = data;
+  g_autoptr (GError) error = NULL;
+  gboolean waiting = FALSE;
+
+  for (guint i = 0; i < stream->transfers->len; i++)
+    waiting |= mc_transfer_is_waiting (stream->transfers->pdata[i]);
+
+  gboolean known = stream->presentation || stream->type ||
+      (waiting && identify (stream, &error) == MC_READ_OK);
+  for (guint i = 0; i < stream->transfers->len; i++) {
+    McTransfer *transfer = stream->transfers->pdata[i];
+
+    if (!mc_transfer_is_waiting (transfer))
+      mc_transfer_run (transfer);
+    else if (error)
+      mc_transfer_fail (transfer, error);
+    else if (known)
+      serve (stream, transfer);
+  }
+  /* Only now, or an endless stream would be cut off and fetched anew. */
+  if (known || !waiting)
+    g_clear_pointer (&stream->probe, mc_session_reader_close);
+  return G_SOURCE_CONTINUE;
+}
+
+static void
+on_presentation_wake (gpointer data)
+{
+  McGatewayStream *stream = data;
+
+  run (stream);
+  if (stream->notify)
+    stream->notify (stream->user, NULL);
+}
+
+static void
+on_transfer_ended (McTransfer *transfer, gpointer data)
+{
+  McGatewayStream *stream = data;
+  const GError *error = mc_transfer_get_error (transfer);
+
+  g_clear_error (&stream->error);
+  stream->error = error ? g_error_copy (error) : NULL;
+  g_ptr_array_remove (stream->transfers, transfer);
+  keep_spare (stream, mc_transfer_free (transfer));
+  if (!stream->transfers->len)
+    g_clear_pointer (&stream->probe, mc_session_reader_close);
+  if (stream->error && stream->notify)
+    stream->notify (stream->user, stream->error);
+}
+
+void
+mc_gateway_stream_answer (
+    McGatewayStream *stream, SoupServerMessage *msg, const gchar *name)
+{
+  gboolean is_root = !strcmp (name, stream->name);
+
+  if (!is_root && !stream->presentation) {
+    mc_message_refuse (
+        msg, SOUP_STATUS_NOT_FOUND, "The stream has no such part.");
+  } else if (stream->transfers->len == MC_GATEWAY_MAX_TRANSFERS) {
+    mc_message_refuse (msg, SOUP_STATUS_SERVICE_UNAVAILABLE,
+        "Too many responses for this stream are under way.");
+  } else {
+    g_ptr_array_add (stream->transfers,
+        mc_transfer_new (
+            msg, is_root ? NULL : name, on_transfer_ended, stream));
+    run (stream);
+  }
+}
+
+McPresentation *
+mc_gateway_stream_get_presentation (McGatewayStream *stream)
+{
+  g_return_val_if_fail (stream->origin_url, NULL);
+  if (!stream->presentation)
+    stream->presentation =
+        mc_presentation_new (stream->session, stream->settings,
+            stream->origin_url, stream->account, on_presentation_wake, stream);
+  return stream->presentation;
+}
+
+/* Players go by the extension, and browsers save under the name. */
+static gchar *
+make_name (const McLocation *location)
+{
+  g_autofree gchar *path = location->url
+      ? g_strndup (location->url, strcspn (location->url, "?"))
+      : g_strdup (location->name);
+  const gchar *slash = strrchr (path, '/');
+  const gchar *last = slash ? slash + 1 : path;
+  gsize size = strlen (last);
+  McPartName part;
+
+  /* A URL with no path ends in its host, and perhaps a password. */
+  if (location->url && (!slash || slash == strchr (path, '/') + 1))
+    return g_strdup ("stream");
+
+  g_autofree gchar *name =
+      g_strcanon (g_strdup (last + size - MIN (size, MAX_NAME_SIZE)),
+          G_CSET_A_2_Z G_CSET_a_2_z G_CSET_DIGITS "-.", '_');
+  return !*name || *name == '.' || mc_part_name_parse (name, &part)
+      ? g_strconcat ("stream", name, NULL)
+      : g_steal_pointer (&name);
+}
+
+McGatewayStream *
+mc_gateway_open (McGateway *gateway, McSession *session,
+    const McSettings *settings, const gchar *location, McAccount *account,
+    GError **error)
+{
+  g_autoptr (McLocation) parsed = mc_location_parse (location, error);
+  if (!parsed)
+    return NULL;
+
+  gboolean is_http = mc_manifest_url_fits (parsed->url, FALSE);
+  if (is_http) {
+    /* So that a bad URL or request setting is refused here. */
+    McSource *source =
+        mc_session_make_source (session, settings, parsed->url, NULL, error);
+    if (!source)
+      return NULL;
+    source->free (source);
+  }
+
+  McGatewayStream *stream = g_new0 (McGatewayStream, 1);
+  g_autofree gchar *token = mc_gateway_add (gateway, stream);
+  g_autofree gchar *name = make_name (parsed);
+
+  stream->gateway = gateway;
+  stream->session = mc_session_ref (session);
+  stream->settings = mc_settings_copy (settings);
+  stream->owns_account = !account;
+  stream->account =
+      account ? account : mc_session_new_account (session, settings);
+  stream->location = g_strdup (location);
+  stream->origin_url = is_http ? g_strdup (parsed->url) : NULL;
+  stream->url =
+      g_strdup_printf ("http://127.0.0.1:%u" MC_GATEWAY_PREFIX "%s/%s",
+          mc_gateway_get_port (gateway), token, name);
+  stream->path = strstr (stream->url, MC_GATEWAY_PREFIX);
+  stream->name = strrchr (stream->url, '/') + 1;
+  stream->transfers = g_ptr_array_new ();
+  stream->watch = mc_session_create_watch (session);
+  g_source_set_callback (stream->watch, run, stream, NULL);
+  g_source_attach (stream->watch, g_main_context_get_thread_default ());
+  if (mc_manifest_url_fits (parsed->url, TRUE))
+    mc_gateway_stream_get_presentation (stream);
+  return stream;
+}
+
+void
+mc_gateway_stream_close (McGatewayStream *stream)
+{
+  mc_gateway_remove (stream->gateway, stream);
+  for (guint i = 0; i < stream->transfers->len; i++)
+    keep_spare (stream, mc_transfer_free (stream->transfers->pdata[i]));
+  g_ptr_array_unref (stream->transfers);
+  g_clear_pointer (&stream->spare, mc_session_reader_close);
+  g_clear_pointer (&stream->probe, mc_session_reader_close);
+  g_clear_pointer (&stream->presentation, mc_presentation_free);
+  g_source_destroy (stream->watch);
+  g_source_unref (stream->watch);
+  if (stream->owns_account)
+    mc_session_drop_account (stream->session, stream->account);
+  mc_session_release (stream->session);
+  mc_settings_free (stream->settings);
+  g_clear_error (&stream->error);
+  g_free (stream->location);
+  g_free (stream->origin_url);
+  g_free (stream->url);
+  g_free (stream);
+}
+
+void
+mc_gateway_stream_update (McGatewayStream *stream, const McSettings *settings)
+{
+  mc_settings_merge (stream->settings, settings, MC_SETTING_MUTABLE);
+  mc_session_update_account (stream->session, stream->account, settings);
+  if (stream->presentation)
+    mc_presentation_update (stream->presentation, settings);
+}
+
+void
+mc_gateway_stream_watch (McGatewayStream *stream,
+    void (*notify) (gpointer user, const GError *error), gpointer user)
+{
+  stream->notify = notify;
+  stream->user = user;
+}
+
+const gchar *
+mc_gateway_stream_get_path (McGatewayStream *stream)
+{
+  return stream->path;
+}
+
+const gchar *
+mc_gateway_stream_get_url (McGatewayStream *stream)
+{
+  return stream->url;
+}
+
+gboolean
+mc_gateway_stream_is_adaptive (McGatewayStream *stream)
+{
+  return stream->presentation != NULL;
+}
+
+const GError *
+mc_gateway_stream_get_error (McGatewayStream *stream)
+{
+  return stream->error;
+}

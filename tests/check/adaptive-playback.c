@@ -1,0 +1,260 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* Groups of real players on HLS and DASH on demand. */
+
+#include "adaptive-player.h"
+
+static const gchar *const manifests[] = { "/ts/v.m3u8", "/aes/v.m3u8",
+  "/ranges/v.m3u8", "/number/v.mpd", "/timeline/v.mpd", "/list/v.mpd",
+  "/single/v.mpd" };
+
+static Player *
+start (const gchar *bin, McOrigin *origin, const gchar *path, guint device,
+    const gchar *more)
+{
+  g_autofree gchar *uri = device_uri (origin, path, device, more);
+
+  return player_new (bin, uri);
+}
+
+/* The older demuxers and the newer, and a device that has only the group. */
+GST_START_TEST (test_group_decodes_as_a_local_read)
+{
+  const gchar *path = manifests[__i__];
+  g_autofree gchar *folder = g_path_get_dirname (path);
+  g_autoptr (McOrigin) origin = streams_origin_new ();
+  g_autoptr (Player) local = player_new_local (path);
+  g_autoptr (Player) old = start ("uridecodebin", origin, path, 0, "");
+  g_autoptr (Player) cut_off = start ("uridecodebin", origin, path, 1, NO_UPLINK);
+
+  player_wait_for_end (old);
+  player_wait_for_end (cut_off);
+  assert_same_media (old, local, TRUE);
+  assert_same_media (cut_off, local, TRUE);
+
+  g_autoptr (Player) new = start ("playbin3", origin, path, 2, NO_UPLINK);
+  player_wait_for_end (new);
+  assert_same_media (new, local, FALSE);
+  fail_unless (
+      mc_origin_get_counters (origin).body_bytes <= streams_size (folder) * 1.1);
+}
+GST_END_TEST;
+
+GST_START_TEST (test_slow_group_settles_on_the_low_rendition)
+{
+  g_autoptr (McOrigin) origin = streams_origin_new ();
+  g_autoptr (Player) low = player_new_local ("low.mp4");
+  g_autoptr (GPtrArray) players =
+      g_ptr_array_new_with_free_func ((GDestroyNotify) player_free);
+  McOriginBehaviour slow = { .rate_bps = 150000, .rate_is_shared = TRUE };
+
+  mc_origin_set_behaviour (origin, &slow);
+  for (guint i = 0; i < 3; i++)
+    g_ptr_array_add (players,
+        start (i ? "uridecodebin" : "playbin3", origin, "/master/v.m3u8", i,
+            i == 2 ? NO_UPLINK : ""));
+  player_wait_for_frames (players->pdata[1], 1);
+  mc_origin_set_behaviour (origin, NULL);
+
+  for (guint i = 0; i < players->len; i++) {
+    Player *player = players->pdata[i];
+
+    player_wait_for_end (player);
+    assert_equals_int (player->frames->len, CLIP_FRAMES);
+    assert_frames_follow (player, low);
+    fail_unless (player->sound_size);
+  }
+}
+GST_END_TEST;
+
+GST_START_TEST (test_fast_link_gets_the_high_rendition)
+{
+  g_autoptr (McOrigin) origin = streams_origin_new ();
+  g_autoptr (Player) high = player_new_local ("clip.mp4");
+  g_autoptr (Player) player =
+      start ("uridecodebin", origin, "/master/v.m3u8", 0, "");
+
+  player_wait_for_end (player);
+  assert_same_media (player, high, FALSE);
+  assert_equals_int (mc_origin_count_requests (origin, "/low"), 0);
+}
+GST_END_TEST;
+
+static void
+redirect (McOrigin *origin, const McOriginRequest *request,
+    McOriginBehaviour *behaviour, gpointer user)
+{
+  if (!strcmp (request->path, "/watch"))
+    behaviour->redirect = "/ts/v.m3u8";
+}
+
+GST_START_TEST (test_redirect_from_a_url_that_says_nothing)
+{
+  g_autoptr (McOrigin) origin = streams_origin_new ();
+  g_autoptr (Player) local = player_new_local ("ts/v.m3u8");
+
+  mc_origin_set_hook (origin, redirect, NULL);
+  g_autoptr (Player) one = start ("uridecodebin", origin, "/watch", 0, "");
+  g_autoptr (Player) two = start ("uridecodebin", origin, "/watch", 1, NO_UPLINK);
+  player_wait_for_end (one);
+  player_wait_for_end (two);
+  assert_same_media (two, local, TRUE);
+}
+GST_END_TEST;
+
+/* Puts ts/v.m3u8 at `path`, with `prefix` and `suffix` round fragments' names
+ * from the sixth on. */
+static void
+add_playlist (McOrigin *origin, const gchar *path, const gchar *prefix,
+    const gchar *suffix)
+{
+  GString *text = g_string_new ("#EXTM3U\n#EXT-X-TARGETDURATION:1\n");
+
+  for (guint i = 0; i < CLIP_FRAMES / FRAGMENT_FRAMES; i++)
+    g_string_append_printf (text, "#EXTINF:0.5,\n%s/ts/v%u.ts%s\n",
+        i < 5 ? "" : prefix, i, i < 5 ? "" : suffix);
+  g_string_append (text, "#EXT-X-ENDLIST\n");
+
+  g_autoptr (GBytes) bytes = g_string_free_to_bytes (text);
+  mc_origin_add (origin, path, bytes);
+}
+
+GST_START_TEST (test_password_goes_only_to_the_named_host)
+{
+  g_autoptr (McOrigin) origin = streams_origin_new ();
+  g_autoptr (McOrigin) other = streams_origin_new ();
+  g_autofree gchar *other_url = mc_origin_url (other, "");
+  g_autofree gchar *plain = device_uri (origin, "/v.m3u8", 0, "");
+  g_autoptr (GString) uri = g_string_new (plain);
+
+  add_playlist (origin, "/v.m3u8", other_url, "");
+  mc_origin_set_behaviour (origin, &(McOriginBehaviour){ .basic_auth = "u:p" });
+  g_string_replace (uri, "//", "//u:p@", 1);
+
+  g_autoptr (Player) player = player_new ("uridecodebin", uri->str);
+  player_wait_for_end (player);
+  assert_equals_int (player->frames->len, CLIP_FRAMES);
+  fail_unless (mc_origin_count_requests (other, "GET /ts/"));
+  assert_equals_int (mc_origin_count_requests (other, "Authorization"), 0);
+}
+GST_END_TEST;
+
+GST_START_TEST (test_content_id_joins_signed_urls)
+{
+  g_autoptr (McOrigin) origin = streams_origin_new ();
+
+  add_playlist (origin, "/a.m3u8", "", "?for=a");
+  add_playlist (origin, "/b.m3u8", "", "?for=b");
+  g_autoptr (Player) a =
+      start ("uridecodebin", origin, "/a.m3u8", 0, "&content-id=film");
+  player_wait_for_end (a);
+  /* With no budget for them, these fragments can only be the ones of `a`. */
+  g_autoptr (Player) b = start ("uridecodebin", origin, "/b.m3u8", 1,
+      "&content-id=film&uplink-budget=2000");
+  player_wait_for_end (b);
+  assert_same_media (b, a, TRUE);
+}
+GST_END_TEST;
+
+GST_START_TEST (test_neighbour_fetches_for_a_seek)
+{
+  g_autoptr (McOrigin) origin = streams_origin_new ();
+  g_autoptr (Player) local = player_new_local ("ts/v.m3u8");
+  g_autofree gchar *uri = device_uri (origin, "/ts/v.m3u8", 0, "");
+
+  /* This device has the presentation open, and plays none of it. */
+  g_autoptr (GstElement) idle = gst_parse_launch (
+      "microcastsrc name=src ! typefind ! bin.( fakesink async=false )", NULL);
+  g_autoptr (GstElement) source = gst_bin_get_by_name (GST_BIN (idle), "src");
+  g_object_set (source, "location", uri, NULL);
+  gst_element_set_state (idle, GST_STATE_PLAYING);
+
+  g_autoptr (Player) player =
+      start ("uridecodebin", origin, "/ts/v.m3u8", 1, NO_UPLINK);
+  player_wait_for_end (player);
+  assert_same_media (player, local, TRUE);
+
+  g_ptr_array_set_size (player->frames, 0);
+  fail_unless (gst_element_seek_simple (player->pipeline, GST_FORMAT_TIME,
+      GST_SEEK_FLAG_FLUSH | GST_SEEK_FLAG_KEY_UNIT, 4 * GST_SECOND));
+  player_wait_for_end (player);
+  guint from = assert_frames_follow (player, local);
+  fail_unless (from >= 35 && from <= 45, "from frame %u", from);
+  assert_equals_int (from + player->frames->len, CLIP_FRAMES);
+  gst_element_set_state (idle, GST_STATE_NULL);
+}
+GST_END_TEST;
+
+static void
+assert_says (Player *player, GstMessageType type, const gchar *words)
+{
+  g_autoptr (GstBus) bus = gst_element_get_bus (player->pipeline);
+
+  for (gboolean said = FALSE; !said;) {
+    g_autoptr (GstMessage) message =
+        gst_bus_timed_pop_filtered (bus, 60 * GST_SECOND, type);
+    const GError *error;
+
+    fail_unless (message != NULL, "nothing said \"%s\"", words);
+    error = g_value_get_boxed (
+        gst_structure_get_value (gst_message_get_structure (message), "gerror"));
+    said = strstr (error->message, words) != NULL;
+  }
+}
+
+GST_START_TEST (test_failures_name_their_cause)
+{
+  g_autoptr (McOrigin) origin = streams_origin_new ();
+
+  add_playlist (origin, "/local.m3u8", "file://", "");
+  add_playlist (origin, "/holed.m3u8", "/gone", "");
+  g_autoptr (Player) missing = start ("uridecodebin", origin, "/no.mpd", 0, "");
+  g_autoptr (Player) local = start ("playbin3", origin, "/local.m3u8", 0, "");
+  g_autoptr (Player) holed = start ("uridecodebin", origin, "/holed.m3u8", 0, "");
+  assert_says (missing, GST_MESSAGE_ERROR, "404");
+  assert_says (local, GST_MESSAGE_ERROR, "Line 14: It names a file: URL");
+  assert_says (holed, GST_MESSAGE_WARNING, "404");
+}
+GST_END_TEST;
+
+GST_START_TEST (test_saved_manifest_is_the_original)
+{
+  g_autoptr (McOrigin) origin = streams_origin_new ();
+  g_autofree gchar *uri = device_uri (origin, "/ts/v.m3u8", 0, "");
+  g_autofree gchar *from = streams_path ("ts/v.m3u8");
+  g_autofree gchar *to = streams_path ("saved");
+  g_autofree gchar *line = g_strdup_printf (
+      "microcastsrc location=%s ! queue ! filesink location=%s", uri, to);
+  Player saver = { gst_parse_launch (line, NULL) };
+  g_autofree gchar *original = NULL, *saved = NULL;
+
+  gst_element_set_state (saver.pipeline, GST_STATE_PLAYING);
+  player_wait_for_end (&saver);
+  gst_element_set_state (saver.pipeline, GST_STATE_NULL);
+  gst_object_unref (saver.pipeline);
+  fail_unless (g_file_get_contents (from, &original, NULL, NULL));
+  fail_unless (g_file_get_contents (to, &saved, NULL, NULL));
+  assert_equals_string (saved, original);
+}
+GST_END_TEST;
+
+static Suite *
+adaptive_playback_suite (void)
+{
+  Suite *suite = suite_create ("adaptive-playback");
+  TCase *tc = streams_tcase_new (suite);
+
+  tcase_add_loop_test (
+      tc, test_group_decodes_as_a_local_read, 0, G_N_ELEMENTS (manifests));
+  tcase_add_test (tc, test_slow_group_settles_on_the_low_rendition);
+  tcase_add_test (tc, test_fast_link_gets_the_high_rendition);
+  tcase_add_test (tc, test_redirect_from_a_url_that_says_nothing);
+  tcase_add_test (tc, test_password_goes_only_to_the_named_host);
+  tcase_add_test (tc, test_content_id_joins_signed_urls);
+  tcase_add_test (tc, test_neighbour_fetches_for_a_seek);
+  tcase_add_test (tc, test_failures_name_their_cause);
+  tcase_add_test (tc, test_saved_manifest_is_the_original);
+  return suite;
+}
+
+GST_CHECK_MAIN (adaptive_playback);
