@@ -13,12 +13,15 @@
 
 #include "coding/kernels.h"
 
+#include <stdbool.h>
+
 #define ALWAYS_INLINE static inline __attribute__ ((always_inline))
 
-/* Two Vectors of `n_rows` outputs stay in registers while every input passes
- * by. `n_rows` is a constant in each caller, so that the loops unroll. */
+/* One or two Vectors, at `left` and `right`, of `n_rows` outputs stay in
+ * registers while every input passes by. `n_rows` and `wide` are constants in
+ * each caller, so that the loops unroll. */
 ALWAYS_INLINE void
-multiply_tile (const McGfProduct *p, size_t first_row, size_t n_rows,
+multiply_tile (const McGfProduct *p, size_t first_row, size_t n_rows, bool wide,
     size_t left, size_t right)
 {
   const uint8_t *coefficients = p->coefficients + first_row * p->stride;
@@ -33,13 +36,15 @@ multiply_tile (const McGfProduct *p, size_t first_row, size_t n_rows,
       Factor f = factor (coefficients[i * p->stride + j]);
 
       sums[i][0] ^= times (f, a);
-      sums[i][1] ^= times (f, b);
+      if (wide)
+        sums[i][1] ^= times (f, b);
     }
   }
 #pragma GCC unroll 8
   for (size_t i = 0; i < n_rows; i++) {
     store (p->out[first_row + i] + left, sums[i][0]);
-    store (p->out[first_row + i] + right, sums[i][1]);
+    if (wide)
+      store (p->out[first_row + i] + right, sums[i][1]);
   }
 }
 
@@ -47,14 +52,15 @@ multiply_tile (const McGfProduct *p, size_t first_row, size_t n_rows,
 ALWAYS_INLINE void
 multiply_rows (const McGfProduct *p, size_t first_row, size_t n_rows)
 {
-  size_t last = p->size - sizeof (Vector);
+  size_t last = p->size - sizeof (Vector), x = 0;
 
-  for (size_t x = 0; x < p->size; x += 2 * sizeof (Vector)) {
+  for (; x < last; x += 2 * sizeof (Vector)) {
     size_t next = x + sizeof (Vector);
 
-    multiply_tile (
-        p, first_row, n_rows, x < last ? x : last, next < last ? next : last);
+    multiply_tile (p, first_row, n_rows, true, x, next < last ? next : last);
   }
+  if (x < p->size)
+    multiply_tile (p, first_row, n_rows, false, last, last);
 }
 
 /* Needs a size of at least one Vector. */
