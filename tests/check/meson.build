@@ -14,6 +14,9 @@ link_probe_dep = declare_dependency(
     dependencies: [gst_check_dep, udp_link_dep]),
   dependencies: udp_link_dep)
 
+# GLPK is under the GPL, so only a test may link it.
+glpk_dep = cc.find_library('glpk', has_headers: 'glpk.h', required: false)
+
 # One line a test: NAME is built from NAME.c. Optional keys:
 #   deps     what it links, besides gst-check and GIO
 #   sources  further files
@@ -41,6 +44,9 @@ check_tests = [
   {'name': 'dash-manifests', 'deps': manifest_dep, 'sources': 'manifest-util.c'},
   {'name': 'rendition', 'deps': adaptive_dep},
   {'name': 'rlnc', 'deps': [coding_dep]},
+  {'name': 'plan-command', 'deps': plan_dep},
+  {'name': 'plan-optimum', 'deps': [plan_solver_dep, glpk_dep],
+    'if': glpk_dep.found()},
   {'name': 'coded-packets', 'deps': [coded_dep, dependency('zlib')]},
   {'name': 'microcastnc', 'deps': coded_dep, 'suite': ['threads']},
   {'name': 'store', 'deps': store_dep, 'sources': 'store-util.c'},

@@ -1,5 +1,6 @@
 # NAME is built from NAME.c, and starts from the files in seeds/NAME.
 fuzz_targets = [
+  {'name': 'coded', 'deps': [coded_dep, dependency('zlib')]},
   {'name': 'manifest', 'deps': manifest_dep},
   {'name': 'capture', 'deps': pcap_link_dep},
   {'name': 'cache', 'deps': [store_dep, gst_base_dep]},
