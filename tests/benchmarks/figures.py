@@ -11,6 +11,7 @@ import operator
 import sys
 from dataclasses import dataclass, replace
 from functools import partial
+from statistics import median_low
 
 import runner
 import scenarios as s
@@ -30,6 +31,13 @@ class Row:
 
     def with_properties(self, properties: str) -> Job:
         return replace(self.job, measure=partial(self.job.measure, properties=properties))
+
+    def middle(self, runs: list[Result]) -> Result:
+        """The median of each figure that has a target, or a run that failed."""
+        if failed := [run for run in runs if not run["ok"]]:
+            return failed[0]
+        return {"ok": True, **{figure: median_low(run[figure] for run in runs)
+                               for figure, _, _ in map(str.split, self.targets)}}
 
     def verdicts(self, result: Result) -> list[tuple[str, bool]]:
         """For each target, the figure in words and whether it is met."""

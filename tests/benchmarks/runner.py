@@ -23,7 +23,7 @@ START_GAP_SECONDS = 1.2
 @dataclass(frozen=True)
 class Job:
     measure: Callable[[], Result]  # a module's function, or a partial of one
-    seconds: float  # about how long it takes; the longest start first
+    seconds: float  # about how long it takes; the longest start first. 0: no testbed
     weight: int = WAITING
 
 
@@ -44,7 +44,7 @@ def run(jobs: Sequence[Job], slots: int) -> Iterator[tuple[int, Result]]:
     with ProcessPoolExecutor(slots, multiprocessing.get_context("fork")) as pool:
         while queue or running:
             if queue and weight(queue[0]) + sum(map(weight, running.values())) <= slots:
-                time.sleep(START_GAP_SECONDS if running else 0)
+                time.sleep(START_GAP_SECONDS if running and jobs[queue[0]].seconds else 0)
                 place = queue.pop(0)
                 running[pool.submit(_attempt, jobs[place])] = place
                 continue

@@ -126,6 +126,13 @@ EXPORT void (g_once_init_leave) (volatile void *location, gsize result)
   REAL (g_once_init_leave) (location, result);
 }
 
+/* TSan gives up when a library that tsan.supp names is unloaded. */
+EXPORT int
+dlclose (void *handle)
+{
+  return 0;
+}
+
 /* A callback that one thread hands to another's main context. */
 typedef struct {
   gint references;
