@@ -58,22 +58,38 @@ host_enter (Host host)
     fail ("setns: %s", g_strerror (errno));
 }
 
+/* A link drops packets from when it has a carrier until the kernel's worker
+ * marks it as up, so this waits for that too. */
+static void
+run_ip (Host host, const gchar *commands)
+{
+  const gchar *argv[] = { "/bin/sh", "-ec",
+    "PATH=$PATH:/usr/sbin:/sbin; echo \"$0\" | ip -batch -;"
+    "while ip link | grep -q 'LOWER_UP.*state [A-Z]*DOWN';"
+    "do sleep 0.01; done",
+    commands, NULL };
+  gint status = -1;
+
+  host_enter (host);
+  g_spawn_sync (NULL, (gchar **) argv, NULL, G_SPAWN_LEAVE_DESCRIPTORS_OPEN,
+      NULL, NULL, NULL, NULL, &status, NULL);
+  fail_unless (status == 0, "ip failed: %s", commands);
+}
+
 void
 host_ip (Host host, const gchar *format, ...)
 {
   va_list arguments;
-  gint status = -1;
 
   va_start (arguments, format);
   g_autofree gchar *commands = g_strdup_vprintf (format, arguments);
   va_end (arguments);
 
-  const gchar *argv[] = { "/bin/sh", "-c",
-    "echo \"$0\" | PATH=$PATH:/usr/sbin:/sbin ip -batch -", commands, NULL };
-  host_enter (host);
-  g_spawn_sync (NULL, (gchar **) argv, NULL, G_SPAWN_LEAVE_DESCRIPTORS_OPEN,
-      NULL, NULL, NULL, NULL, &status, NULL);
-  fail_unless (status == 0, "ip failed: %s", commands);
+  run_ip (host, commands);
+  if (hub != THIS_HOST && host != hub && strstr (commands, " up")) {
+    run_ip (hub, "");
+    host_enter (host);
+  }
 }
 
 Host

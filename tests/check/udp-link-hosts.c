@@ -130,12 +130,13 @@ GST_START_TEST (test_keeps_to_its_interface)
   Host carrier = host_new ();
 
   host_ip (carrier,
-      "link add cell up type veth peer name wwan0 netns /proc/self/fd/%d\n"
-      "address add 10.1.0.9/24 dev cell",
+      "link add cell index 99 up type veth"
+      " peer name wwan0 netns /proc/self/fd/%d",
       a->host);
   host_ip (a->host,
       "address add 10.1.0.1/24 dev wwan0\nlink set wwan0 up\n"
       "route add default via 10.1.0.9\nroute add 10.0.0.2/32 dev wwan0");
+  host_ip (carrier, "address add 10.1.0.9/24 dev cell");
 
   Probe *outside =
       probe_new_udp (carrier, (McUdpLinkConfig){ .interface = "cell" });
