@@ -42,6 +42,8 @@ typedef struct {
   guint64 size; /* or MC_SIZE_UNKNOWN */
   gboolean seekable;
   gboolean live;
+  /* Equal values mean equal content; 0 when nothing vouches for that. */
+  guint64 version;
   guint64 position;
   guint64 ready_bytes; /* held without a gap from `position` on */
   guint64 held_bytes;
@@ -68,7 +70,8 @@ void mc_reader_set_distance (McReader *reader, guint64 distance);
 
 /* Gives between 1 and `max_size` bytes. `discont` is set when a live stream
  * skipped something before them. A `max_size` of 0 reads nothing and returns
- * MC_READ_OK once the stream is `known`. */
+ * MC_READ_OK once the stream is `known`, unless what lies ahead of a reader
+ * with a `distance` cannot be had. */
 McReadResult mc_reader_read (McReader *reader, gsize max_size, McTime now,
     GBytes **bytes, gboolean *discont, GError **error);
 

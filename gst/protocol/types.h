@@ -122,7 +122,8 @@ typedef enum {
 typedef struct {
   guint64 size; /* of the whole content, or MC_SIZE_UNKNOWN */
   /* A hash of what marks the version (ETag and Last-Modified). Equal values
-   * mean equal content; different ones prove nothing. One source gives the
+   * mean equal content; different ones prove nothing. 0 when the origin marks
+   * nothing. One source gives the
    * same value all its life, or fails with MC_ERROR_CHANGED. */
   guint64 validator;
   /* No ranges: the body that follows is the whole content from byte 0,

@@ -11,7 +11,7 @@ typedef struct McWriter McWriter;
 #define MC_DEFAULT_FLUSH_US (100 * MC_MSECOND)
 
 typedef struct {
-  const gchar *name;
+  const gchar *name; /* optional with a `content_id` */
   /* Optional. Readers of this content use the bytes too, which relays a
    * stream from one group into another. */
   const gchar *content_id;

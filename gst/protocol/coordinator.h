@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* MicroDownload, the paper's Algorithm 1.
+ *
+ * The lowest id among a stream's devices plans for it, from their adverts
+ * alone, so any other can take over. It walks the segments that nobody has,
+ * most urgent first, and pencils each in for the link that would finish it
+ * first; a link is then told of its share once its backlog is under K. That
+ * one rule gives a slow link work far ahead, spares it the end of the file,
+ * and shows when a segment is late enough to be moved. */
+
+#pragma once
+
+#include "protocol/state.h"
+
+/* NULL when no device takes an active part. */
+McPeer *mc_coordinator_of (const McStream *stream);
+void mc_coordinator_on_assign (McNode *node, McIn *in);
+void mc_coordinator_run (McNode *node);

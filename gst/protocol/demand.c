@@ -1,0 +1,121 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* Who wants which segments of a stream, and how soon. */
+
+#include "protocol/state.h"
+
+guint64
+mc_member_urgency (
+    const McStream *stream, const McMember *member, guint32 segment)
+{
+  guint64 urgency = MC_NOT_WANTED;
+
+  if (!mc_member_is_present (member) || segment >= stream->self.advert.count)
+    return MC_NOT_WANTED;
+  for (guint i = 0; i < member->advert.n_windows; i++) {
+    const McWindow *window = &member->advert.windows[i];
+    if (segment >= window->start && segment < window->end)
+      urgency = MIN (urgency,
+          window->distance +
+              (guint64) (segment - window->start) *
+                  mc_stream_segment_size (stream));
+  }
+  return urgency != MC_NOT_WANTED && !mc_member_has (member, segment)
+      ? urgency
+      : MC_NOT_WANTED;
+}
+
+guint64
+mc_stream_urgency (const McStream *stream, guint32 segment)
+{
+  guint64 urgency = MC_NOT_WANTED;
+
+  MC_FOREACH (McMember, member, stream->members) {
+    guint64 own = mc_member_urgency (stream, member, segment);
+    urgency = MIN (urgency, own);
+  }
+  return urgency;
+}
+
+static void
+add_missing (const McStream *stream, const McMember *member, guint32 from,
+    McRanges *missing)
+{
+  const McRanges *have = &member->advert.have;
+
+  for (guint i = 0; i < member->advert.n_windows; i++) {
+    const McWindow *window = &member->advert.windows[i];
+    guint32 end = MIN (window->end, stream->self.advert.count);
+    guint32 start = mc_ranges_next_out (have, MAX (window->start, from));
+
+    while (start < end) {
+      guint32 held = mc_ranges_next_in (have, start);
+      mc_ranges_add (missing, start, MIN (held, end));
+      start = held < end ? mc_ranges_next_out (have, held) : end;
+    }
+  }
+}
+
+void
+mc_member_missing (
+    const McStream *stream, const McMember *member, McRanges *missing)
+{
+  add_missing (stream, member, 0, missing);
+}
+
+guint32
+mc_member_own_zone (
+    const McStream *stream, const McMember *member, McTime zone_us)
+{
+  const McAdvert *advert = &member->advert;
+  gsize size = mc_stream_segment_size (stream);
+  guint64 rate = member->peer->hello.rate_bytes;
+
+  /* A link that takes longer for one segment is only a help to the air. */
+  if (!(advert->flags & MC_ADVERT_SELF_FETCH) || advert->n_windows == 0 ||
+      zone_us == 0 || rate * MC_OWN_ZONE_US / MC_SECOND < size)
+    return 0;
+
+  guint64 left =
+      MIN (rate * zone_us / MC_SECOND / size, MC_MAX_WINDOW_SEGMENTS);
+  guint32 segment = advert->windows[0].start;
+  while (left > 0 && segment < MC_MAX_SEGMENTS) {
+    segment = mc_ranges_next_out (&advert->have, segment);
+    guint32 step = (guint32) MIN (
+        left, mc_ranges_next_in (&advert->have, segment) - segment);
+    segment += step;
+    left -= step;
+  }
+  return segment;
+}
+
+void
+mc_stream_needed (const McStream *stream, McTime zone_us, McRanges *needed)
+{
+  needed->n = 0;
+  MC_FOREACH (McMember, member, stream->members)
+    if (mc_member_is_present (member))
+      add_missing (
+          stream, member, mc_member_own_zone (stream, member, zone_us), needed);
+  MC_FOREACH (McMember, member, stream->members)
+    if (needed->n > 0 && mc_member_is_present (member))
+      mc_ranges_subtract (needed, &member->advert.have);
+}
+
+gboolean
+mc_stream_is_held (const McStream *stream, guint32 segment)
+{
+  MC_FOREACH (McMember, member, stream->members)
+    if (mc_member_offers (member, segment))
+      return TRUE;
+  return FALSE;
+}
+
+gboolean
+mc_stream_anyone (const McStream *stream, guint flags)
+{
+  MC_FOREACH (McMember, member, stream->members)
+    if (mc_member_is_present (member) && member->advert.flags & flags)
+      return TRUE;
+  return FALSE;
+}

@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+#include "protocol/distributor.h"
+
+static const McDistributor *const distributors[] = {
+  [MC_DISTRIBUTOR_NC_P2] = &mc_nc_p2,
+  [MC_DISTRIBUTOR_BITTORRENT_PULL] = &mc_bittorrent_pull,
+  [MC_DISTRIBUTOR_R2_PUSH] = &mc_r2_push,
+};
+
+const McDistributor *
+mc_distributor_get (McDistributorKind kind)
+{
+  g_return_val_if_fail (kind < G_N_ELEMENTS (distributors), &mc_nc_p2);
+  return distributors[kind];
+}
+
+void
+mc_distributors_on_message (
+    McNode *node, McPeer *peer, McArrival arrival, McMessageType type, McIn *in)
+{
+  for (guint i = 0; i < G_N_ELEMENTS (distributors); i++)
+    distributors[i]->on_message (node, peer, arrival, type, in);
+}
