@@ -39,6 +39,7 @@
     REAL (name) (object);                                                      \
     __tsan_acquire ((gpointer) object);                                        \
   }
+/* NOLINTBEGIN(bugprone-macro-parentheses): the lists bring their own. */
 #define TRY(Result, name, parameters, arguments)                               \
   EXPORT Result (name) parameters                                              \
   {                                                                            \
@@ -47,6 +48,7 @@
       __tsan_acquire ((gpointer) object);                                      \
     return result;                                                             \
   }
+/* NOLINTEND(bugprone-macro-parentheses) */
 /* Whoever drops the last reference sees what all the others did. */
 #define UNREF(name, Type)                                                      \
   EXPORT void (name) (Type object)                                             \

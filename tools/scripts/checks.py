@@ -8,17 +8,19 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 BUILDS = Path("build-checks")
 CORES = len(os.sched_getaffinity(0))
 FUZZ_SECONDS = os.environ.get("MC_FUZZ_SECONDS", "10")
-LOG_LINES = 80
+LOG_LINES = 60  # from each end
 
 Command = Sequence[str | Path]
 counts: Counter[str] = Counter()
 failures: list[str] = []
+background = ThreadPoolExecutor(CORES)
 
 
 def record(name: str, outcome: str, log: str = "") -> None:
@@ -26,7 +28,8 @@ def record(name: str, outcome: str, log: str = "") -> None:
     lines = log.strip().splitlines()
     if outcome == "failed":
         failures.append(name)
-        print("\n".join(lines[-LOG_LINES:]))
+        cut = [*lines[:LOG_LINES], "[...]", *lines[-LOG_LINES:]]
+        print("\n".join(min(lines, cut, key=len)))
     reason = f": {lines[-1]}" if outcome == "skipped" and lines else ""
     print(f"  {outcome:8}{name}{reason}", flush=True)
 
@@ -66,6 +69,7 @@ def configure(name: str, *options: str, **env: str) -> Path | None:
     return folder if result.returncode == 0 or conclude(f"{name}: set-up", result) else None
 
 
+@cache
 def configure_plain() -> Path | None:
     return configure("plain", "-Dauto_features=enabled")
 
@@ -110,20 +114,35 @@ def stage_plain() -> None:
         run_tests(folder)
 
 
-def stage_tidy() -> None:
-    """clang-tidy on all C"""
+def tidy(path: Path) -> subprocess.CompletedProcess[str]:
+    target = ["--extra-arg=--target=aarch64-linux-gnu"] if "arm_neon.h" in path.read_text() else []
+    return run(["nice", "-n19", "clang-tidy", "--quiet", "-p", BUILDS / "tidy", *target, path])
+
+
+@cache
+def start_tidy() -> list[Future[subprocess.CompletedProcess[str]]]:
+    """It runs on the time that other stages leave, while their tests wait."""
     if not (folder := configure_plain()):
-        return
-    # A file that goes into several targets is read once. One that goes into none here
-    # borrows the flags of its nearest neighbour.
+        return []
+    # Each file is read once, as its first target compiles it. One that is in no target of this
+    # build gets the flags of a test, which sees every header.
     entries = json.loads((folder / "compile_commands.json").read_text())
+    by_path = {(folder / entry["file"]).resolve(): entry for entry in reversed(entries)}
+    model = by_path[Path("tests/check/store.c").resolve()]
+    files = sorted((path.resolve() for path in sources(".c")), key=lambda p: -p.stat().st_size)
     database = BUILDS / "tidy"
     database.mkdir(exist_ok=True)
-    (database / "compile_commands.json").write_text(
-        json.dumps(list({entry["file"]: entry for entry in reversed(entries)}.values())))
-    files = sorted(sources(".c"), key=lambda path: -path.stat().st_size)
-    conclude(f"clang-tidy ({len(files)} files)",
-             *run_all([["clang-tidy", "--quiet", "-p", database, path] for path in files]))
+    (database / "compile_commands.json").write_text(json.dumps([
+        by_path.get(path) or {**model, "file": str(path),
+                              "command": model["command"].replace(model["file"], str(path))}
+        for path in files]))
+    return [background.submit(tidy, path) for path in files]
+
+
+def stage_tidy() -> None:
+    """clang-tidy on all C"""
+    if runs := start_tidy():
+        conclude(f"clang-tidy ({len(runs)} files)", *(each.result() for each in runs))
 
 
 def configure_sanitizer(name: str, sanitizers: str, *options: str, **env: str) -> Path | None:
@@ -165,8 +184,8 @@ def stage_fuzz() -> None:
 
 
 STAGES: dict[str, Callable[[], None]] = {
-    "format": stage_format, "python": stage_python, "plain": stage_plain, "tidy": stage_tidy,
-    "asan": stage_asan, "tsan": stage_tsan, "fuzz": stage_fuzz,
+    "format": stage_format, "python": stage_python, "plain": stage_plain, "asan": stage_asan,
+    "tsan": stage_tsan, "fuzz": stage_fuzz, "tidy": stage_tidy,
 }
 
 
@@ -179,6 +198,8 @@ def main() -> int:
     if unknown := [name for name in stages if name not in STAGES]:
         parser.error(f"no stage is called {unknown[0]}; there are {', '.join(STAGES)}")
 
+    if "tidy" in stages:
+        start_tidy()
     for name in stages:
         start = time.monotonic()
         print(f"{name}: {STAGES[name].__doc__}", flush=True)
@@ -192,4 +213,7 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    try:
+        sys.exit(main())
+    finally:
+        background.shutdown(cancel_futures=True)
