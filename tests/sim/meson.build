@@ -1,0 +1,12 @@
+sim_dep = declare_dependency(
+  link_with: static_library('mcsim',
+    'air.c',
+    'cell.c',
+    'sim.c',
+    'stand-ins.c',
+    'sweep.c',
+    dependencies: [protocol_dep, plan_solver_dep]),
+  include_directories: include_directories('.'),
+  dependencies: [protocol_dep, plan_solver_dep])
+
+mc_sim = executable('mc-sim', 'mc-sim.c', dependencies: sim_dep)

@@ -1,0 +1,431 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+#include "sim.h"
+
+#include <string.h>
+
+#define READ_SIZE 32768
+#define STREAM_NAME "trip"
+#define LINGER_POLL_US (100 * MC_MSECOND)
+
+static McSource *
+new_source (SimDevice *device)
+{
+  device->sources++;
+  return (McSource *) device;
+}
+
+static McSource *
+lend (gpointer host, const gchar *url)
+{
+  SimDevice *device = host;
+
+  device->lent++;
+  return new_source (device);
+}
+
+static void
+release_source (gpointer device, McSource *source)
+{
+  ((SimDevice *) device)->sources--;
+}
+
+static void
+wake (gpointer device)
+{
+  ((SimDevice *) device)->woken = TRUE;
+}
+
+static void
+notice (gpointer device, McNotice kind, const gchar *message)
+{
+  ((SimDevice *) device)->notices[kind]++;
+}
+
+static const McHost host = { sim_air_send, sim_cell_fetch, sim_cell_pause,
+  sim_cell_cancel, lend, release_source, wake, notice };
+
+Sim *
+sim_new (guint32 seed, const gchar *cell, guint64 size)
+{
+  Sim *sim = g_new0 (Sim, 1);
+  g_auto (GStrv) rates = g_strsplit (cell, ",", SIM_MAX_DEVICES);
+
+  sim->now = SIM_START_US;
+  sim->rand = g_rand_new_with_seed (seed);
+  sim->air = (SimAir){ .kbit = 20000, .ap = SIM_NO_AP, .queue_frames = 256 };
+  sim->size = size;
+  sim->n_devices = g_strv_length (rates);
+  for (guint i = 0; i < sim->n_devices; i++) {
+    SimDevice *device = &sim->devices[i];
+
+    device->sim = sim;
+    device->index = i;
+    device->config = (McNodeConfig){ .name = "device",
+      .cipher = &sim_cipher,
+      .storage = sim_storage_new (),
+      .cache_bytes = MC_DEFAULT_CACHE_BYTES };
+    mc_reader_config_init (&device->reading);
+    device->reading.content_id = device->reading.url = "http://origin/video";
+    device->has_source = device->overhears = TRUE;
+    device->cell_kbit = g_ascii_strtod (rates[i], NULL);
+    device->rtt_us = 60 * MC_MSECOND;
+    device->origin.fails_with = device->cell_kbit > 0 ? -1 : MC_ERROR_NO_UPLINK;
+    device->account = mc_account_new ();
+    device->deadline = device->read_at = MC_NEVER;
+  }
+  return sim;
+}
+
+void
+sim_free (Sim *sim)
+{
+  for (guint i = 0; i < sim->n_devices; i++) {
+    SimDevice *device = &sim->devices[i];
+
+    sim_kill (device);
+    sim_storage_free (device->config.storage);
+    mc_account_unref (device->account);
+    g_clear_error (&device->error);
+  }
+  g_rand_free (sim->rand);
+  g_free (sim);
+}
+
+void
+sim_poke (SimDevice *device)
+{
+  device->deadline = device->sim->now;
+  device->woken = TRUE;
+}
+
+void
+sim_boot (SimDevice *device)
+{
+  Sim *sim = device->sim;
+  McLinkState link = { TRUE, TRUE, device->overhears };
+
+  device->config.id =
+      (guint64) g_rand_int (sim->rand) << 32 | g_rand_int (sim->rand);
+  device->config.seed = g_rand_int (sim->rand);
+  device->port++;
+  device->node = mc_node_new (&device->config, &host, device, sim->now);
+  mc_node_set_link (device->node, 0, &link);
+  sim_poke (device);
+}
+
+void
+sim_start (SimDevice *device)
+{
+  McReaderConfig config = device->reading;
+
+  if (!device->node)
+    sim_boot (device);
+  if (!config.content_id)
+    config.name = STREAM_NAME;
+  else if (device->has_source)
+    config.source = new_source (device);
+  config.account = device->account;
+  g_clear_error (&device->error);
+  device->position = config.offset;
+  device->not_versions = 0;
+  device->done_at = device->first_byte_at = 0;
+  device->read_at = MC_NEVER;
+  device->reader =
+      mc_reader_open (device->node, &config, device->sim->now, &device->error);
+  sim_poke (device);
+}
+
+void
+sim_start_all (Sim *sim)
+{
+  for (guint i = 0; i < sim->n_devices; i++)
+    if (!sim->devices[i].writer)
+      sim_start (&sim->devices[i]);
+}
+
+void
+sim_share (SimDevice *device, guint64 size, gboolean live)
+{
+  McWriterConfig config = { STREAM_NAME, NULL, device->reading.geometry, size,
+    live, MC_DEFAULT_FLUSH_US };
+
+  if (!device->node)
+    sim_boot (device);
+  device->writer =
+      mc_writer_open (device->node, &config, device->sim->now, NULL);
+  g_assert_nonnull (device->writer);
+  device->position = device->sim->size;
+  for (guint i = 0; i < device->sim->n_devices; i++)
+    device->sim->devices[i].reading.content_id = NULL;
+  sim_poke (device);
+}
+
+void
+sim_share_content (SimDevice *device)
+{
+  if (!device->writer)
+    sim_share (device, device->sim->size, FALSE);
+  device->position = 0;
+  sim_poke (device);
+}
+
+void
+sim_seek (SimDevice *device, guint64 offset)
+{
+  mc_reader_seek (device->reader, offset, MC_SIZE_UNKNOWN);
+  device->position = offset;
+  device->done_at = device->first_byte_at = 0;
+  sim_poke (device);
+}
+
+void
+sim_stop (SimDevice *device)
+{
+  if (!device->node)
+    return;
+  g_clear_pointer (&device->reader, mc_reader_close);
+  g_clear_pointer (&device->writer, mc_writer_close);
+  g_clear_pointer (&device->node, mc_node_free);
+  g_assert_cmpuint (device->sources, ==, 0);
+  g_assert_cmpint (sim_cell_next (device), ==, MC_NEVER);
+  device->deadline = device->read_at = MC_NEVER;
+  device->idle_connections = 0;
+  device->frozen = device->woken = FALSE;
+}
+
+void
+sim_kill (SimDevice *device)
+{
+  sim_stop (device);
+  g_queue_clear_full (&device->frames, g_free);
+}
+
+void
+sim_line_up (Sim *sim)
+{
+  for (guint i = 0; i < sim->n_devices; i++)
+    for (guint j = 0; j < sim->n_devices; j++)
+      sim->devices[i].deaf_to[j] = i > j + 1 || j > i + 1;
+}
+
+void
+sim_deliver (SimDevice *to, const McAddress *from, McArrival arrival,
+    const guint8 *data, gsize size)
+{
+  Sim *sim = to->sim;
+
+  if (!to->node || to->frozen)
+    return;
+  mc_node_receive (to->node, from, arrival, data, size, sim->now, sim->now);
+  to->deadline = sim->now;
+}
+
+/* A reader may be on any one version, but never on two. */
+static void
+check_bytes (SimDevice *device, GBytes *bytes)
+{
+  guint8 expected[READ_SIZE];
+  gsize size;
+  const guint8 *data = g_bytes_get_data (bytes, &size);
+
+  g_assert_cmpuint (device->position + size, <=, device->sim->size);
+  for (guint version = 0; version <= device->sim->version; version++) {
+    sim_content (version, device->position, expected, size);
+    if (memcmp (expected, data, size) != 0)
+      device->not_versions |= 1U << version;
+  }
+  if (device->not_versions == (2U << device->sim->version) - 1)
+    g_error ("device %u got a wrong byte from %" G_GUINT64_FORMAT " on",
+        device->index, device->position);
+}
+
+static void
+play (SimDevice *device)
+{
+  Sim *sim = device->sim;
+
+  if (device->read_at != MC_NEVER && device->read_at > sim->now)
+    return;
+  device->read_at = MC_NEVER;
+  while (device->read_at == MC_NEVER) {
+    g_autoptr (GBytes) bytes = NULL;
+    gboolean discont = FALSE;
+    McReadResult result = mc_reader_read (
+        device->reader, READ_SIZE, sim->now, &bytes, &discont, &device->error);
+
+    if (result == MC_READ_END) {
+      if (!sim->on_read)
+        g_assert_cmpuint (device->position, >=, sim->size);
+      device->done_at = sim->now;
+    }
+    if (result != MC_READ_OK)
+      return;
+    if (sim->on_read)
+      sim->on_read (device, bytes, discont);
+    else
+      check_bytes (device, bytes);
+
+    gsize size = g_bytes_get_size (bytes);
+    device->position += size;
+    device->read_bytes += size;
+    device->disconts += discont;
+    if (!device->first_byte_at)
+      device->first_byte_at = sim->now;
+    if (device->play_kbit > 0)
+      device->read_at =
+          sim->now + (McTime) ((gdouble) size * 8000 / device->play_kbit) + 1;
+  }
+}
+
+static void
+write_content (SimDevice *device)
+{
+  Sim *sim = device->sim;
+  guint8 data[READ_SIZE];
+  gssize taken = 1;
+
+  while (device->position < sim->size && taken > 0) {
+    gsize size = MIN (READ_SIZE, sim->size - device->position);
+
+    sim_content (sim->version, device->position, data, size);
+    taken = mc_writer_write (
+        device->writer, device->position, data, size, 0, sim->now, NULL);
+    g_assert_cmpint (taken, >=, 0);
+    device->position += (guint64) taken;
+    if (device->position == sim->size)
+      g_assert_true (mc_writer_end (device->writer, sim->now, NULL));
+  }
+}
+
+static void
+run_device (SimDevice *device)
+{
+  Sim *sim = device->sim;
+
+  device->wakeups++;
+  device->deadline = mc_node_run (device->node, sim->now);
+  if (!device->woken && device->read_at > sim->now)
+    return;
+  device->woken = FALSE;
+
+  if (device->writer)
+    write_content (device);
+  if (device->paused || device->done_at || device->error)
+    device->read_at = MC_NEVER;
+  else if (device->reader)
+    play (device);
+  if (device->done_at && device->leaves) {
+    device->read_at = sim->now + LINGER_POLL_US;
+    if (!mc_reader_is_needed (device->reader, sim->now)) {
+      sim_stop (device);
+      return;
+    }
+  }
+  device->deadline = mc_node_run (device->node, sim->now);
+}
+
+static McTime
+next_event (SimDevice *device)
+{
+  if (!device->node || device->frozen)
+    return MC_NEVER;
+  return MIN (MIN (device->deadline, device->read_at), sim_cell_next (device));
+}
+
+/* Handles what is due next; FALSE when that is after `until`. */
+static gboolean
+step (Sim *sim, McTime until)
+{
+  McTime air = sim_air_next (sim), next = air;
+  McTime due[SIM_MAX_DEVICES];
+
+  for (guint i = 0; i < sim->n_devices; i++) {
+    due[i] = next_event (&sim->devices[i]);
+    next = MIN (next, due[i]);
+  }
+  if (next > until)
+    return FALSE;
+  sim->now = MAX (sim->now, next);
+
+  gboolean quiet = TRUE;
+  for (guint i = 0; i < sim->n_devices; i++) {
+    if (due[i] <= sim->now) {
+      sim_cell_step (&sim->devices[i]);
+      run_device (&sim->devices[i]);
+      quiet = FALSE;
+    }
+  }
+  if (quiet)
+    sim_air_step (sim);
+  return TRUE;
+}
+
+void
+sim_run_for (Sim *sim, gdouble seconds)
+{
+  McTime until = sim->now + (McTime) (seconds * MC_SECOND);
+
+  while (step (sim, until))
+    ;
+  sim->now = until;
+}
+
+gboolean
+sim_finish (Sim *sim, gdouble limit_seconds)
+{
+  McTime until = sim->now + (McTime) (limit_seconds * MC_SECOND);
+  gboolean waiting = TRUE, well = TRUE;
+
+  while (waiting && sim->now < until) {
+    sim_run_for (sim, 0.02);
+    waiting = FALSE;
+    well = TRUE;
+    for (guint i = 0; i < sim->n_devices; i++) {
+      const SimDevice *device = &sim->devices[i];
+
+      waiting |= device->reader && !device->paused && !device->done_at &&
+          !device->error;
+      well &= !device->error;
+    }
+  }
+  return well && !waiting;
+}
+
+gdouble
+sim_seconds (McTime at)
+{
+  return (gdouble) (at - SIM_START_US) / MC_SECOND;
+}
+
+McStats *
+sim_stats (SimDevice *device)
+{
+  return mc_node_get_stats (device->node, device->sim->now);
+}
+
+SimFigures
+sim_figures (Sim *sim)
+{
+  SimFigures figures = { 0 };
+  gdouble size = (gdouble) MAX (sim->size, 1), kbit = 0, control = 0, sent = 1;
+
+  for (guint i = 0; i < sim->n_devices; i++) {
+    SimDevice *device = &sim->devices[i];
+
+    figures.seconds = MAX (figures.seconds, sim_seconds (device->done_at));
+    figures.cell_copies += (gdouble) device->cell_bytes / size;
+    kbit += device->cell_kbit;
+    if (device->node) {
+      g_autoptr (McStats) stats = sim_stats (device);
+      control += (gdouble) stats->control_bytes;
+      sent += (gdouble) stats->sent_bytes;
+    }
+  }
+  if (kbit > 0 && figures.seconds > 0)
+    figures.share_of_links =
+        size / (kbit * 125 * SIM_TCP_SHARE) / figures.seconds;
+  figures.air_copies = (gdouble) sim->air.bytes / size;
+  figures.control_share = control / sent;
+  return figures;
+}
