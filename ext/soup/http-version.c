@@ -14,9 +14,7 @@ mc_http_version_begin (McHttpVersion *version, guint64 size, guint64 validator)
   version->known = TRUE;
   version->size = size;
   version->next_spread_bytes = FIRST_SPREAD_BYTES;
-  /* Equal identities promise equal content, which nothing else here could. */
-  version->identity =
-      validator ? validator : (guint64) g_random_int () << 32 | g_random_int ();
+  version->identity = validator;
   mc_http_version_trust (version, validator);
 }
 

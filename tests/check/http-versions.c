@@ -189,7 +189,7 @@ GST_START_TEST (test_replaced_without_ranges)
 }
 GST_END_TEST;
 
-GST_START_TEST (test_only_validators_make_equal_identities)
+GST_START_TEST (test_sources_agree_on_the_validator)
 {
   for (gint none = FALSE; none <= TRUE; none++) {
     g_autoptr (FetchLog) one = NULL, other = NULL;
@@ -199,7 +199,8 @@ GST_START_TEST (test_only_validators_make_equal_identities)
     one = fetch_run (source, 0, 1);
     reopen (FILM);
     other = fetch_run (source, 9, 1);
-    assert_equals_int (one->info.validator == other->info.validator, !none);
+    assert_equals_uint64 (one->info.validator, other->info.validator);
+    assert_equals_int (one->info.validator == 0, none);
   }
 }
 GST_END_TEST;
@@ -222,7 +223,7 @@ http_versions_suite (void)
   tcase_add_test (tc, test_old_nodes_do_not_vouch_for_a_new_one);
   tcase_add_test (tc, test_new_node_among_old_ones);
   tcase_add_test (tc, test_replaced_without_ranges);
-  tcase_add_test (tc, test_only_validators_make_equal_identities);
+  tcase_add_test (tc, test_sources_agree_on_the_validator);
   return suite;
 }
 
