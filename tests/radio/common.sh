@@ -7,7 +7,7 @@ export GST_PLUGIN_SYSTEM_PATH_1_0=/run/plugins GST_REGISTRY_FORK=no
 export GST_REGISTRY_1_0=/run/registry.bin
 mkdir -m 1777 "$TMPDIR"
 cp -r plugins /run
-gst-inspect-1.0 --exists microcastsrc
+gst-inspect-1.0 microcastsrc >/dev/null
 chmod -R a+rX /run/plugins /run/registry.bin
 
 # Runs a command until it succeeds, for a few minutes at most.
