@@ -37,6 +37,7 @@ check_tests = [
     'if': have_bluetooth},
   {'name': 'bluetooth-link', 'deps': [link_probe_dep, bluez_link_dep],
     'if': have_bluetooth and find_program('dbus-daemon', required: false).found()},
+  {'name': 'capture-fixtures', 'deps': pcap_link_dep, 'if': pcap_dep.found()},
   {'name': 'capture-frames', 'deps': link_probe_dep, 'if': pcap_dep.found()},
   {'name': 'overhearing', 'deps': link_probe_dep, 'if': pcap_dep.found()},
   {'name': 'cipher', 'deps': sodium_cipher_dep},

@@ -8,6 +8,7 @@ import random
 import re
 import shutil
 import struct
+import subprocess
 import unittest
 from pathlib import Path
 
@@ -76,7 +77,7 @@ class WiFi(Streaming):
     def frames(self, run, expression):
         """tcpdump's line for each matching frame that the listener's radio heard."""
         return output("tcpdump", "-n", "-e", "-q", "-r", self.work / f"{run}.pcap", expression,
-                      text=True).splitlines()
+                      stderr=subprocess.DEVNULL, text=True).splitlines()
 
     def copies(self, run, expression):
         lines = self.frames(run, f"udp and {expression}")
@@ -115,7 +116,8 @@ class WiFi(Streaming):
         large = [index for index, record in enumerate(records) if len(record) > 1400]
         small = [record for record in records if len(record) <= 1400]
         kept = small[::len(small) // 24] + [records[index] for index in large[100:106]]
-        (self.work / f"fixture-{run}.pcap").write_bytes(data[:24] + b"".join(kept))
+        (self.work / "captures").mkdir(exist_ok=True)
+        (self.work / "captures" / f"{run}.pcap").write_bytes(data[:24] + b"".join(kept))
 
     def test_open_network_is_overheard(self):
         self.assert_overheard("open", "192.168.7.1:")
