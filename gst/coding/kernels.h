@@ -19,7 +19,7 @@ typedef struct {
 /* Valid once any function of gf.h has returned. */
 extern McGfTables mc_gf_tables;
 
-void mc_gf_multiply_c (const McGfProduct *product);
+void mc_gf_multiply_c (const McGfProduct *p);
 
 /* Each overrides the entries that its level does better. */
 void mc_gf_init_ssse3 (McGfKernels *kernels);

@@ -24,21 +24,21 @@ void mc_rlnc_encode (const guint8 *symbols, guint count, gsize symbol_size,
 typedef struct McDecoder McDecoder;
 
 McDecoder *mc_decoder_new (guint count, gsize symbol_size);
-void mc_decoder_free (McDecoder *decoder);
+void mc_decoder_free (McDecoder *self);
 
 /* Both return whether the packet raised the rank. */
 gboolean mc_decoder_add_source (
-    McDecoder *decoder, guint index, const guint8 *symbol);
+    McDecoder *self, guint index, const guint8 *symbol);
 gboolean mc_decoder_add_coded (
-    McDecoder *decoder, const guint8 *coefficients, const guint8 *symbol);
+    McDecoder *self, const guint8 *coefficients, const guint8 *symbol);
 
-guint mc_decoder_rank (const McDecoder *decoder);
+guint mc_decoder_rank (const McDecoder *self);
 
 /* Combines what has been received into a new packet. Needs a rank above 0. */
 void mc_decoder_recode (
-    McDecoder *decoder, guint32 seed, guint8 *coefficients, guint8 *symbol);
+    McDecoder *self, guint32 seed, guint8 *coefficients, guint8 *symbol);
 
 /* Frees a decoder of full rank and returns its generation. */
-GBytes *mc_decoder_finish (McDecoder *decoder);
+GBytes *mc_decoder_finish (McDecoder *self);
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (McDecoder, mc_decoder_free)

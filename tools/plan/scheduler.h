@@ -18,12 +18,12 @@ typedef struct McScheduler McScheduler;
 
 /* `group` must outlive the scheduler. */
 McScheduler *mc_scheduler_new (const McPlanGroup *group, McPlanScheme scheme);
-void mc_scheduler_free (McScheduler *scheduler);
+void mc_scheduler_free (McScheduler *self);
 
 /* The hyperarc from `sender` of the greatest weight, or of one that is short of
  * that by at most the factor 1 + `slack`. `queues` has one for each device. */
 McHyperarc mc_scheduler_choose (
-    McScheduler *scheduler, guint sender, const gdouble *queues, gdouble slack);
+    McScheduler *self, guint sender, const gdouble *queues, gdouble slack);
 
 /* Its rate times the sum of its receivers' queues. */
 gdouble mc_hyperarc_weight (McHyperarc arc, const gdouble *queues);

@@ -203,8 +203,9 @@ set_steps (Solver *s, guint epoch, guint64 length)
     s->local_step[i] =
         s->downlink[i] > 0 ? s->source_step * sqrt (rate / s->downlink[i]) : 0;
   }
-  /* The search for hyperarcs need be no finer than the bounds are. */
-  s->slack = (1 - s->result.rate / rate) / 4;
+  /* The search for hyperarcs need be no finer than the bounds are. Its worst
+   * case, an error at each receiver, is far from its usual one. */
+  s->slack = (1 - s->result.rate / rate) * s->n / 4;
 }
 
 static void
@@ -259,7 +260,8 @@ mc_plan_solve (const McPlanGroup *group, McPlanScheme scheme)
   s = g_new0 (Solver, 1);
   s->group = group;
   s->n = group->n_devices;
-  s->scheduler = scheduler = mc_scheduler_new (group, scheme);
+  scheduler = mc_scheduler_new (group, scheme);
+  s->scheduler = scheduler;
   for (guint i = 0; i < s->n; i++)
     s->downlink[i] = net_rate (group->cell[i]);
   set_first_bounds (s, scheme != MC_PLAN_NO_COOP);

@@ -45,19 +45,19 @@ typedef struct {
   gboolean told_of_loss, told_of_version;
 } McCodedCodec;
 
-/* `codec` is zeroed or cleared. The mode is not MC_CODED_MODE_AUTO. */
-void mc_coded_codec_start (McCodedCodec *codec, GstElement *element,
+/* `self` is zeroed or cleared. The mode is not MC_CODED_MODE_AUTO. */
+void mc_coded_codec_start (McCodedCodec *self, GstElement *element,
     McOutlet *outlet, const McCodedSettings *settings);
-void mc_coded_codec_clear (McCodedCodec *codec);
+void mc_coded_codec_clear (McCodedCodec *self);
 
 /* Passes on what the sender or receiver has ready. */
-void mc_coded_codec_collect (McCodedCodec *codec);
+void mc_coded_codec_collect (McCodedCodec *self);
 /* Passes on all that is held back, then the end of stream; once only. */
-void mc_coded_codec_end (McCodedCodec *codec);
+void mc_coded_codec_end (McCodedCodec *self);
 /* Drops all that is held back, to begin another stream. */
-void mc_coded_codec_reset (McCodedCodec *codec);
+void mc_coded_codec_reset (McCodedCodec *self);
 
 /* Its McOutletTimer's user data is the codec. */
 extern const McOutletTimer mc_coded_codec_timer;
 
-GstStructure *mc_coded_codec_get_stats (const McCodedCodec *codec);
+GstStructure *mc_coded_codec_get_stats (const McCodedCodec *self);

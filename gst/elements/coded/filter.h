@@ -15,7 +15,7 @@ typedef struct McCodedFilter McCodedFilter;
  * read under its object lock, and takes effect when a stream starts. */
 McCodedFilter *mc_coded_filter_new (
     GstElement *element, const McCodedSettings *settings);
-void mc_coded_filter_free (McCodedFilter *filter);
+void mc_coded_filter_free (McCodedFilter *self);
 
 /* From any thread. They last until the pads are next activated. */
-GstStructure *mc_coded_filter_get_stats (McCodedFilter *filter);
+GstStructure *mc_coded_filter_get_stats (McCodedFilter *self);

@@ -41,29 +41,29 @@ typedef struct {
 } McCodedReceiverStats;
 
 McCodedReceiver *mc_coded_receiver_new (const McCodedReceiverConfig *config);
-void mc_coded_receiver_free (McCodedReceiver *receiver);
+void mc_coded_receiver_free (McCodedReceiver *self);
 
-/* Does not take `packet`. Pop until NULL afterwards. */
+/* Does not take `buffer`, which is one packet. Pop until NULL afterwards. */
 void mc_coded_receiver_push (
-    McCodedReceiver *receiver, GstBuffer *packet, McTime now);
+    McCodedReceiver *self, GstBuffer *buffer, McTime now);
 
 /* The next bytes, or NULL. The buffer has its OFFSET in the stream (but for a
  * late joiner's copy of the headers), the flags HEADER and DELTA_UNIT as the
  * sender's input had them, and DISCONT at the start and after a gap. */
-GstBuffer *mc_coded_receiver_pop (McCodedReceiver *receiver);
+GstBuffer *mc_coded_receiver_pop (McCodedReceiver *self);
 
 /* When to call _expire(), or MC_NEVER. */
-McTime mc_coded_receiver_get_deadline (const McCodedReceiver *receiver);
+McTime mc_coded_receiver_get_deadline (const McCodedReceiver *self);
 /* Gives up what is overdue; everything incomplete if `now` is MC_NEVER, as at
  * the end of the input. Pop until NULL afterwards. */
-void mc_coded_receiver_expire (McCodedReceiver *receiver, McTime now);
+void mc_coded_receiver_expire (McCodedReceiver *self, McTime now);
 
 /* Forgets everything but the statistics. */
-void mc_coded_receiver_reset (McCodedReceiver *receiver);
+void mc_coded_receiver_reset (McCodedReceiver *self);
 
 /* Whether the sender's end of stream has been reached. */
-gboolean mc_coded_receiver_has_ended (const McCodedReceiver *receiver);
+gboolean mc_coded_receiver_has_ended (const McCodedReceiver *self);
 const McCodedReceiverStats *mc_coded_receiver_get_stats (
-    const McCodedReceiver *receiver);
+    const McCodedReceiver *self);
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (McCodedReceiver, mc_coded_receiver_free)

@@ -18,35 +18,35 @@ typedef struct {
 } McCodedSenderConfig;
 
 McCodedSender *mc_coded_sender_new (const McCodedSenderConfig *config);
-void mc_coded_sender_free (McCodedSender *sender);
+void mc_coded_sender_free (McCodedSender *self);
 
 /* Drops what is pending and begins a stream with a new id. */
-void mc_coded_sender_reset (McCodedSender *sender);
+void mc_coded_sender_reset (McCodedSender *self);
 
 /* Takes the streamheader, which is repeated for late joiners. Without one, the
  * latest run of HEADER buffers is. */
-void mc_coded_sender_set_caps (McCodedSender *sender, const GstCaps *caps);
+void mc_coded_sender_set_caps (McCodedSender *self, const GstCaps *caps);
 /* Whether buffer boundaries mean something, as after a muxer and unlike in a
  * file. Then generations are cut so that some start on one. */
-void mc_coded_sender_set_framed (McCodedSender *sender, gboolean framed);
+void mc_coded_sender_set_framed (McCodedSender *self, gboolean framed);
 /* The place in the stream of the next byte written. */
-void mc_coded_sender_set_offset (McCodedSender *sender, guint64 offset);
+void mc_coded_sender_set_offset (McCodedSender *self, guint64 offset);
 
 /* Notes a buffer's flags and timestamp. Its bytes follow through _write(), in
  * as many pieces as suit the caller. */
-void mc_coded_sender_begin (McCodedSender *sender, GstBuffer *buffer);
+void mc_coded_sender_begin (McCodedSender *self, GstBuffer *buffer);
 void mc_coded_sender_write (
-    McCodedSender *sender, const guint8 *data, gsize size, McTime now);
+    McCodedSender *self, const guint8 *data, gsize size, McTime now);
 
 /* When to call _close(), or MC_NEVER. */
-McTime mc_coded_sender_get_deadline (const McCodedSender *sender);
+McTime mc_coded_sender_get_deadline (const McCodedSender *self);
 /* Sends the open generation, however small. */
-void mc_coded_sender_close (McCodedSender *sender);
+void mc_coded_sender_close (McCodedSender *self);
 /* Closes, and tells receivers that the stream is over. */
-void mc_coded_sender_end (McCodedSender *sender);
+void mc_coded_sender_end (McCodedSender *self);
 
-GstBuffer *mc_coded_sender_pop (McCodedSender *sender);
-guint64 mc_coded_sender_count_generations (const McCodedSender *sender);
+GstBuffer *mc_coded_sender_pop (McCodedSender *self);
+guint64 mc_coded_sender_count_generations (const McCodedSender *self);
 
 /* Shared with the recoder: how many repairs go with `n_packets`, and appending
  * `n` seeded packets of a generation, padded to whole symbols, to `out`. The
