@@ -97,13 +97,13 @@ plan_route (McNode *node, McChannel *channel, McBurstState *burst)
   const McJob *job = &burst->job;
   McRoute *route = &burst->route;
   guint left = burst->sources_left + burst->coded_left;
-  gboolean probed = current_trail (burst)->sent > 0;
+
   guint flags = job->kind != MC_JOB_SHARED     ? MC_ROUTE_DIRECT
       : hub_would_pass_on (node, channel, job) ? MC_ROUTE_MAY_PASS_ON
                                                : 0;
 
-  if (!mc_route_plan (node, channel, &job->recipients, probed ? 0 : left,
-          (McRouteFlags) flags, route))
+  if (!mc_route_plan (
+          node, channel, &job->recipients, left, (McRouteFlags) flags, route))
     return FALSE;
   if (!burst->padded && !route->probe_packets)
     pad (burst, left + current_trail (burst)->sent);
@@ -116,7 +116,7 @@ plan_route (McNode *node, McChannel *channel, McBurstState *burst)
                                      : NULL;
   mc_pacer_begin_burst (&channel->pacer, airtime,
       job->stream->self.advert.geometry.symbol_size + MC_PACKET_OVERHEAD,
-      route->probe_packets > 0);
+      route->probe_packets);
   if (!channel->state.shared_medium)
     channel->pacer.window = channel->pacer.ceiling =
         MIN (channel->pacer.window, PAIRED_WINDOW);
@@ -240,7 +240,10 @@ mc_burst_continue (McNode *node, McChannel *channel, McBurstState *burst)
 
     if (at > node->now)
       return at;
-    if (burst->route_left == 0 && !plan_route (node, channel, burst))
+    if ((burst->route_left == 0 ||
+            (burst->route.mode != channel->mode &&
+                !burst->route.probe_packets)) &&
+        !plan_route (node, channel, burst))
       break;
     if (mc_pacer_next (&channel->pacer, node->now) > node->now)
       continue;

@@ -160,7 +160,8 @@ mc_channel_is_edge (McNode *node, const McPeer *peer)
 McPeer *
 mc_channel_hub (McNode *node, const McChannel *channel)
 {
-  McPeer *claimed = NULL;
+  McPeer *claimed = channel->measured_hub;
+  McTime best_us = claimed ? channel->unicast_us : MC_NEVER;
 
   if (channel->state.access_point)
     return node->self;
@@ -169,11 +170,11 @@ mc_channel_hub (McNode *node, const McChannel *channel)
       continue;
     if (peer->hello.flags & MC_HELLO_ACCESS_POINT)
       return peer;
-    if (!claimed && peer->hello.flags & MC_HELLO_HUB)
+    if (peer->hello.flags & MC_HELLO_HUB && peer->hello.unicast_us < best_us) {
       claimed = mc_peer_find_short (node, peer->hello.hub);
+      best_us = peer->hello.unicast_us;
+    }
   }
-  if (channel->measured_hub)
-    claimed = channel->measured_hub;
   if (claimed && claimed != node->self &&
       (claimed->silent || !mc_peer_is_on (claimed, channel->index)))
     return NULL;
@@ -189,14 +190,9 @@ mc_airtime_add (McAirtime *airtime, McTime sample)
 McTime
 mc_airtime_get (const McAirtime *airtime)
 {
-  guint n = MIN (airtime->n, MC_AIRTIME_SAMPLES);
-  McTime sorted[MC_AIRTIME_SAMPLES] = { 0 };
+  McTime lowest = airtime->samples[0];
 
-  for (guint i = 0; i < n; i++) {
-    guint j = i;
-    for (; j > 0 && sorted[j - 1] > airtime->samples[i]; j--)
-      sorted[j] = sorted[j - 1];
-    sorted[j] = airtime->samples[i];
-  }
-  return n ? sorted[(n - 1) / 2] : 0;
+  for (guint i = 1; i < MIN (airtime->n, MC_AIRTIME_SAMPLES); i++)
+    lowest = MIN (lowest, airtime->samples[i]);
+  return lowest;
 }

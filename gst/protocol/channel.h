@@ -23,10 +23,12 @@ typedef struct {
 
   McPacer pacer;
   McAirtime multicast_airtime;
+  McTime unicast_us; /* as our HELLO has it */
+  gboolean multicast_told;
   McLinkMode mode;
   const gchar *reason;
   McPeer *measured_hub;
-  guint64 probe_at, multicast_probe_at; /* in data packets sent */
+  guint64 probed_at, multicast_probe_at; /* in data packets sent */
   guint probe_turn;
   McTime overheard_at; /* when the group last sent data that way */
   McTime multicast_status_at;
@@ -38,6 +40,7 @@ typedef struct {
 
 /* Where the packets of one burst go. */
 typedef struct {
+  McLinkMode mode; /* the channel's, when this was planned */
   McLane lane;
   guint n_addresses;
   McAddress addresses[MC_MAX_DEVICES];
@@ -69,7 +72,7 @@ gboolean mc_channel_is_edge (McNode *node, const McPeer *peer);
 McPeer *mc_channel_hub (McNode *node, const McChannel *channel);
 
 void mc_airtime_add (McAirtime *airtime, McTime sample);
-/* The median; 0 without samples. */
+/* The lowest, since other traffic only ever adds to a sample; 0 without any. */
 McTime mc_airtime_get (const McAirtime *airtime);
 
 typedef enum {

@@ -72,6 +72,8 @@ mc_hello_write (McOut *out, const McHello *hello)
   }
   if (hello->flags & MC_HELLO_HUB)
     mc_out_fixed (out, hello->hub, 4);
+  mc_out_varint (out, MIN (hello->multicast_us, MC_SECOND));
+  mc_out_varint (out, MIN (hello->unicast_us, MC_SECOND));
   mc_out_varint (out, hello->rate_bytes);
   mc_out_varint (out, hello->uplink_bytes);
   mc_out_varint (out, hello->backlog_bytes);
@@ -93,6 +95,8 @@ mc_hello_read (McIn *in, McHello *hello)
   }
   hello->hub =
       hello->flags & MC_HELLO_HUB ? (McShortId) mc_in_fixed (in, 4) : 0;
+  hello->multicast_us = (McTime) mc_in_varint (in, MC_SECOND);
+  hello->unicast_us = (McTime) mc_in_varint (in, MC_SECOND);
   hello->rate_bytes = mc_in_varint (in, (guint64) 1 << 40);
   hello->uplink_bytes = mc_in_varint (in, MAX_AMOUNT);
   hello->backlog_bytes = mc_in_varint (in, MAX_AMOUNT);

@@ -4,8 +4,10 @@
 
 #include "protocol/channel.h"
 
-#define MIN_WINDOW 8
-#define FIRST_WINDOW 32
+#define MIN_WINDOW 12
+#define FIRST_WINDOW 16
+#define MIN_CEILING 32
+#define MIN_EPOCH 4
 #define FIRST_CEILING 128
 #define MAX_WINDOW (MC_PACER_HISTORY / 2)
 /* The queue to keep in front of the channel. It covers a lost
@@ -57,11 +59,16 @@ mc_pacer_next (McPacer *pacer, McTime now)
 {
   /* With no word of them, packets count as gone after this. */
   McTime life = MAX (pacer->rtt_us, pacer->window * pacer->packet_us);
-  life = MIN (life * 3 / 2 + 5 * MC_MSECOND, 2 * MC_SECOND);
+  life = (life * 3 / 2 + 5 * MC_MSECOND)
+      << MIN (pacer->unanswered / pacer->window, 5);
+  life = MIN (life, 2 * MC_SECOND);
 
   while (pacer->gone < pacer->sent &&
-      sent_packet (pacer, pacer->gone)->sent_at + life <= now)
+      sent_packet (pacer, pacer->gone)->sent_at + life <= now) {
+    /* The tail of a burst is never acknowledged, and means nothing. */
+    pacer->unanswered += pacer->sent - pacer->gone > pacer->window / 2;
     pacer->gone++;
+  }
   if (pacer->sent - pacer->gone < pacer->window)
     return now;
   return sent_packet (pacer, pacer->sent - pacer->window)->sent_at + life;
@@ -69,7 +76,7 @@ mc_pacer_next (McPacer *pacer, McTime now)
 
 void
 mc_pacer_begin_burst (
-    McPacer *pacer, McAirtime *airtime, gsize packet_size, gboolean probe)
+    McPacer *pacer, McAirtime *airtime, gsize packet_size, guint probe)
 {
   const McBurst *last =
       &pacer->bursts[pacer->burst % G_N_ELEMENTS (pacer->bursts)];
@@ -82,17 +89,18 @@ mc_pacer_begin_burst (
       (McBurst){ pacer->burst, airtime, packet_size };
   pacer->burst_position = 0;
   if (probe)
-    pacer->window = MAX (pacer->window, FIRST_WINDOW / 2);
+    pacer->window = MAX (pacer->window,
+        MIN ((guint) (pacer->sent - pacer->gone) + probe, MAX_WINDOW));
 }
 
 guint8
 mc_pacer_epoch (McPacer *pacer, guint remaining)
 {
-  gboolean next = ++pacer->epoch_packets > MAX (pacer->window / 3, 2);
+  gboolean next = ++pacer->epoch_packets > MAX (pacer->window / 3, MIN_EPOCH);
 
-  /* A measurement needs two late acknowledgements, and may lose one. */
+  /* A measurement is made on its later part. */
   if (remaining != G_MAXUINT)
-    next |= remaining == 1 || remaining == 8 || remaining == 15;
+    next = pacer->burst_position == 0 || (remaining < 20 && remaining % 6 == 1);
   if (next) {
     pacer->epoch = pacer->epoch % MC_MAX_EPOCH + 1;
     pacer->epoch_packets = 1;
@@ -146,7 +154,7 @@ adapt_ceiling (McPacer *pacer, guint sent, guint heard)
   if (pacer->usual_loss < 0)
     pacer->usual_loss = loss;
   if (loss > pacer->usual_loss * 1.5 + 0.08)
-    pacer->ceiling = MAX (pacer->window * 3 / 4, FIRST_WINDOW);
+    pacer->ceiling = MAX (pacer->window * 3 / 4, MIN_CEILING);
   else if (pacer->window == pacer->ceiling)
     pacer->ceiling = MIN (pacer->ceiling + pacer->ceiling / 8, MAX_WINDOW);
   pacer->usual_loss += (loss - pacer->usual_loss) / 8;
@@ -166,7 +174,7 @@ measure (McPacer *pacer, guint64 number, const McAck *ack)
   McTime queued = pacer->ack_rtt_us - pacer->min_rtt_us / 2;
 
   adapt_ceiling (pacer, packets, own);
-  if (elapsed <= 0 || own == 0 || all < own || packets < 4 ||
+  if (elapsed <= 0 || own == 0 || all < own || packets < MIN_EPOCH - 1 ||
       later->burst != earlier->burst ||
       later->sent_at - earlier->sent_at > MAX (queued, elapsed / 2) ||
       (earlier->burst_position < BURST_SETTLES_AFTER &&
@@ -205,6 +213,7 @@ mc_pacer_acked (McPacer *pacer, McDeviceId acker, const McAck *ack, McTime now)
   pacer->gone = MAX (pacer->gone, number + 1);
   pacer->drained_at =
       now + (McTime) (pacer->sent - number - 1) * pacer->packet_us;
+  pacer->unanswered = 0;
   pacer->acker = acker;
   pacer->ack = *ack;
   pacer->acked = number;

@@ -36,6 +36,7 @@ typedef struct {
   guint burst_position;
   guint64 sent, gone; /* data packets */
   guint window, ceiling;
+  guint unanswered; /* packets given up on since the last acknowledgement */
   guint8 epoch;
   guint epoch_packets;
   McTime min_rtt_us, rtt_us;
@@ -67,8 +68,9 @@ McTime mc_pacer_next (McPacer *pacer, McTime now);
 /* When a long burst may begin. */
 McTime mc_pacer_next_turn (McPacer *pacer, McDeviceId self, McTime now);
 
+/* `probe` packets, if any, are let out at once. */
 void mc_pacer_begin_burst (
-    McPacer *pacer, McAirtime *airtime, gsize packet_size, gboolean probe);
+    McPacer *pacer, McAirtime *airtime, gsize packet_size, guint probe);
 /* The epoch for the next packet, with `remaining` after it in a measurement
  * or G_MAXUINT in any other burst. */
 guint8 mc_pacer_epoch (McPacer *pacer, guint remaining);

@@ -175,6 +175,7 @@ on_ack (McNode *node, McChannel *channel, McPeer *peer, McIn *in)
   if (in->failed || ack.device != (McShortId) node->self->id)
     return;
   mc_pacer_acked (&channel->pacer, peer->id, &ack, node->now);
+  mc_route_choose (node, channel);
   mc_node_schedule (node, MC_TASK_OUTBOX, node->now);
 }
 

@@ -14,7 +14,7 @@
 /* Multicast, unicast and overheard packets overtake each other by up to a
  * socket buffer. */
 #define MC_REPLAY_WINDOW 8192
-#define MC_AIRTIME_SAMPLES 5
+#define MC_AIRTIME_SAMPLES 8
 
 /* The time that one full packet takes on the air, as last measured. */
 typedef struct {

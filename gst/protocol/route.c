@@ -15,6 +15,8 @@
 /* Probing may waste one part in this many of the airtime. */
 #define PROBE_ECONOMY 100
 #define SETTLED_PROBE_PACKETS 4096
+#define FIRST_PROBE_PACKETS 256
+#define SURE_SAMPLES 3
 /* How much better one way has to measure than another to be believed. */
 #define MARGIN 1.4
 /* Multicast slower than the highest basic rate is worth a probe at once. */
@@ -27,7 +29,9 @@ typedef struct {
   guint neighbours;
   guint deaf[MC_COUNTED_LANES];
   gdouble loss[MC_COUNTED_LANES]; /* the mean of those who hear */
-  McTime unicast_us; /* to a typical neighbour; 0 until measured */
+  /* Our own measurements, or else a neighbour's; 0 without either. */
+  McTime multicast_us, unicast_us;
+  McTime own_unicast_us;
   guint unmeasured;
 } Survey;
 
@@ -63,15 +67,24 @@ survey (McNode *node, McChannel *channel)
         heard[lane]++;
       }
     }
-    s.unicast_us += mc_airtime_get (&peer->airtime);
+    s.own_unicast_us += mc_airtime_get (&peer->airtime);
     measured += peer->airtime.n > 0;
+    s.unmeasured +=
+        peer->airtime.n < SURE_SAMPLES && !mc_channel_is_edge (node, peer);
+    s.multicast_us = MAX (s.multicast_us, peer->hello.multicast_us);
+    if (peer->hello.unicast_us > 0 &&
+        (s.unicast_us == 0 || peer->hello.unicast_us < s.unicast_us))
+      s.unicast_us = peer->hello.unicast_us;
   }
   for (guint lane = 0; lane < MC_COUNTED_LANES; lane++)
     s.loss[lane] = MIN (s.loss[lane] / MAX (heard[lane], 1), 0.9);
-  s.unicast_us /= MAX (measured, 1);
-  if (s.hub && s.hub->airtime.n > 0)
-    s.unicast_us = mc_airtime_get (&s.hub->airtime);
-  s.unmeasured = s.neighbours - measured;
+  s.own_unicast_us /= MAX (measured, 1);
+  if (s.hub)
+    s.own_unicast_us = mc_airtime_get (&s.hub->airtime);
+  if (s.own_unicast_us > 0)
+    s.unicast_us = s.own_unicast_us;
+  if (channel->multicast_airtime.n > 0)
+    s.multicast_us = mc_airtime_get (&channel->multicast_airtime);
   return s;
 }
 
@@ -82,19 +95,19 @@ anyone_overhears (const Survey *s)
 }
 
 /* The neighbour that unicast reaches clearly faster than any other. With
- * `sure`, only one that was measured more than once. */
+ * `sure`, only if it and two others were measured well. */
 static McPeer *
 fastest_neighbour (McNode *node, McChannel *channel, gboolean sure)
 {
   McPeer *best = NULL;
   McTime best_us = MC_NEVER, second_us = MC_NEVER;
-  guint samples = 0;
+  guint sure_of = 0;
 
   MC_FOREACH (McPeer, peer, node->peers) {
     McTime airtime = mc_airtime_get (&peer->airtime);
     if (!is_served (peer, channel) || airtime == 0)
       continue;
-    samples += peer->airtime.n;
+    sure_of += peer->airtime.n >= SURE_SAMPLES;
     second_us = MIN (second_us, MAX (airtime, best_us));
     if (airtime < best_us) {
       best = peer;
@@ -104,17 +117,18 @@ fastest_neighbour (McNode *node, McChannel *channel, gboolean sure)
   if (!best || second_us == MC_NEVER ||
       (gdouble) best_us * MARGIN > (gdouble) second_us)
     return NULL;
-  return !sure || (best->airtime.n >= 3 && samples >= best->airtime.n + 2)
+  return !sure ||
+          (best->airtime.n >= SURE_SAMPLES &&
+              sure_of >= MIN (3, mc_peers_count_neighbours (node)))
       ? best
       : NULL;
 }
 
 /* Airtime for getting one packet to every neighbour. */
 static gdouble
-multicast_cost (const McChannel *channel, const Survey *s)
+multicast_cost (const Survey *s)
 {
-  return (gdouble) mc_airtime_get (&channel->multicast_airtime) /
-      (1 - s->loss[MC_LANE_MULTICAST]) +
+  return (gdouble) s->multicast_us / (1 - s->loss[MC_LANE_MULTICAST]) +
       (gdouble) s->deaf[MC_LANE_MULTICAST] * (gdouble) s->unicast_us;
 }
 
@@ -131,15 +145,21 @@ addressed_cost (const Survey *s)
 static void
 choose_by_measurement (McChannel *channel, const Survey *s)
 {
-  gdouble multicast = multicast_cost (channel, s);
+  gdouble multicast = multicast_cost (s);
   gdouble addressed = addressed_cost (s);
   gboolean blocked = s->deaf[MC_LANE_MULTICAST] == s->neighbours;
-  gboolean measured = channel->multicast_airtime.n > 0 && s->unicast_us > 0;
+  gboolean measured = s->multicast_us > 0 && s->unicast_us > 0;
+  /* Slow multicast would spoil the measurement of anything else. */
+  gboolean trying = !measured && s->multicast_us > SLOW_MULTICAST_US;
   gdouble margin = channel->mode == MC_LINK_MODE_MULTICAST ? MARGIN : 1.1;
 
   if (s->neighbours == 0) {
     channel->mode = MC_LINK_MODE_MULTICAST;
     channel->reason = "there is no other device";
+  } else if (trying && !blocked) {
+    channel->mode =
+        anyone_overhears (s) ? MC_LINK_MODE_OVERHEAR : MC_LINK_MODE_UNICAST;
+    channel->reason = "multicast is slow, so this is being measured";
   } else if (!blocked && (!measured || multicast <= addressed * margin)) {
     channel->mode = MC_LINK_MODE_MULTICAST;
     channel->reason = measured ? "no other way delivers more for its airtime"
@@ -198,12 +218,18 @@ mc_route_choose (McNode *node, McChannel *channel)
     return;
   }
 
+  Survey s = survey (node, channel);
+  if ((channel->unicast_us == 0 && s.own_unicast_us > 0) ||
+      (!channel->multicast_told && channel->multicast_airtime.n > 0))
+    mc_status_soon (node);
+  channel->unicast_us = hub ? mc_airtime_get (&hub->airtime) : s.own_unicast_us;
+  channel->multicast_told = channel->multicast_airtime.n > 0;
+
   check_own_hearing (node, channel);
   if (node->link_mode != MC_LINK_MODE_AUTO) {
     channel->mode = node->link_mode;
     channel->reason = "link-mode says so";
   } else {
-    Survey s = survey (node, channel);
     choose_by_measurement (channel, &s);
   }
 }
@@ -262,7 +288,7 @@ next_probe_target (McNode *node, McChannel *channel, const Survey *s)
   McPeer *least = NULL;
   guint n = node->peers->len;
 
-  if (suspect && suspect->airtime.n < 3)
+  if (suspect && suspect->airtime.n < SURE_SAMPLES)
     return suspect;
   /* Each device starts elsewhere, so together they find the hub sooner. */
   guint start = (guint) (node->self->id % n) + channel->probe_turn++;
@@ -275,38 +301,41 @@ next_probe_target (McNode *node, McChannel *channel, const Survey *s)
   return least;
 }
 
+/* The data packets to send between two probes by unicast. */
+static guint64
+probe_gap (McNode *node, McChannel *channel, const Survey *s)
+{
+  McPeer *hub = mc_channel_hub (node, channel);
+  gboolean settled = s->unmeasured == 0 ||
+      (hub == node->self ? s->own_unicast_us > 0
+                         : hub &&
+                  (hub->hello.flags & MC_HELLO_ACCESS_POINT ||
+                      hub == channel->measured_hub));
+  /* What is not overheard is sent again, and what is retried is heard twice.
+   * Where all get copies anyway, a probe is just one of them. */
+  gdouble waste = channel->mode == MC_LINK_MODE_UNICAST ? 0
+      : anyone_overhears (s) ? s->loss[MC_LANE_MULTICAST] + (s->hub ? 0.05 : 0)
+                             : 1;
+
+  if (s->unicast_us == 0 && channel->probe_turn < SURE_SAMPLES)
+    return channel->mode == MC_LINK_MODE_MULTICAST
+        ? FIRST_PROBE_PACKETS + node->self->id % FIRST_PROBE_PACKETS
+        : 0;
+  return (guint64) (PROBE_PACKETS * (2 + waste * PROBE_ECONOMY)) +
+      (settled ? SETTLED_PROBE_PACKETS : 0);
+}
+
 static gboolean
 plan_unicast_probe (
     McNode *node, McChannel *channel, const Survey *s, McRoute *route)
 {
-  McTime multicast_us = mc_airtime_get (&channel->multicast_airtime);
-  gboolean multicasting = channel->mode == MC_LINK_MODE_MULTICAST;
-  gboolean poor = !multicasting || multicast_us > SLOW_MULTICAST_US;
-
-  if (channel->probe_at == 0)
-    channel->probe_at = (guint64) PROBE_PACKETS * 8;
-  if (channel->pacer.sent < channel->probe_at &&
-      !(poor && channel->probe_turn == 0))
+  if (channel->pacer.sent < channel->probed_at + probe_gap (node, channel, s))
     return FALSE;
 
   McPeer *target = next_probe_target (node, channel, s);
   if (!target)
     return FALSE;
-
-  /* What is not overheard is sent again, and what is retried is heard
-   * twice. In place of a poor way, a probe wastes nothing. */
-  gdouble waste = poor ? 0
-      : anyone_overhears (s) || channel->probe_turn == 1
-      ? 0.05 + s->loss[MC_LANE_MULTICAST]
-      : 1;
-  gboolean settled = s->hub
-      ? s->hub->airtime.n >= 3
-      : s->unmeasured == 0 && !fastest_neighbour (node, channel, FALSE);
-  settled |= mc_channel_hub (node, channel) == node->self && s->unicast_us > 0;
-  channel->probe_at = channel->pacer.sent + PROBE_PACKETS +
-      (guint64) (waste * PROBE_PACKETS * PROBE_ECONOMY) +
-      (settled ? SETTLED_PROBE_PACKETS : 0);
-
+  channel->probed_at = channel->pacer.sent;
   begin_route (route, MC_LANE_OVERHEAR);
   add_address (route, target);
   route->acker = target;
@@ -329,7 +358,7 @@ plan_multicast_probe (
     return FALSE;
 
   gboolean due = channel->multicast_probe_at > 0;
-  gdouble price = multicast_cost (channel, s) / MAX (addressed_cost (s), 1);
+  gdouble price = multicast_cost (s) / MAX (addressed_cost (s), 1);
   channel->multicast_probe_at = channel->pacer.sent +
       (guint64) (CLAMP (price - 1, 0.25, 50) * PROBE_PACKETS * PROBE_ECONOMY /
           2);
@@ -339,9 +368,6 @@ plan_multicast_probe (
   if (!due || mc_peer_set_count (&listeners) == 0)
     return FALSE;
 
-  /* What was measured so long ago would outvote the probe. */
-  McTime known_us = mc_airtime_get (&channel->multicast_airtime);
-  channel->multicast_airtime = (McAirtime){ known_us > 0, { known_us } };
   begin_route (route, MC_LANE_MULTICAST);
   add_group (route, channel);
   route->acker = best_listener (node, channel, &listeners);
@@ -419,6 +445,7 @@ mc_route_plan (McNode *node, McChannel *channel, const McPeerSet *recipients,
     return FALSE;
 
   mc_route_choose (node, channel);
+  route->mode = channel->mode;
   Survey s = survey (node, channel);
   if (!direct && packets >= PROBE_PACKETS * 3 / 4 &&
       channel->state.shared_medium &&

@@ -90,6 +90,8 @@ write_hello_body (McNode *node, McChannel *channel, McOut *body)
         channel->lane_sequence[lane] & MC_LANE_SEQUENCE_MASK;
     hello.loss[lane] = mc_channel_loss (node, channel, (McLane) lane);
   }
+  hello.multicast_us = mc_airtime_get (&channel->multicast_airtime);
+  hello.unicast_us = channel->unicast_us;
   if (channel->state.access_point)
     hello.flags |= MC_HELLO_ACCESS_POINT;
   if (channel->measured_hub) {
