@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import shlex
 import subprocess
 import sys
 import time
@@ -28,8 +29,9 @@ def record(name: str, outcome: str, log: str = "") -> None:
     lines = log.strip().splitlines()
     if outcome == "failed":
         failures.append(name)
-        cut = [*lines[:LOG_LINES], "[...]", *lines[-LOG_LINES:]]
-        print("\n".join(min(lines, cut, key=len)))
+        if len(lines) > 2 * LOG_LINES:
+            lines[LOG_LINES:-LOG_LINES] = ["[...]"]
+        print("\n".join(lines))
     reason = f": {lines[-1]}" if outcome == "skipped" and lines else ""
     print(f"  {outcome:8}{name}{reason}", flush=True)
 
@@ -114,9 +116,17 @@ def stage_plain() -> None:
         run_tests(folder)
 
 
+def borrow(entry: dict[str, str], path: Path) -> dict[str, str]:
+    """A compilation database's entry, made to fit another file."""
+    command = entry["command"].replace(entry["file"], shlex.quote(str(path)))
+    if "arm_neon.h" in path.read_text():
+        command = command.replace("-I/usr/include/x86_64-linux-gnu ", "")
+        command += " --target=aarch64-linux-gnu"
+    return {**entry, "file": str(path), "command": command}
+
+
 def tidy(path: Path) -> subprocess.CompletedProcess[str]:
-    target = ["--extra-arg=--target=aarch64-linux-gnu"] if "arm_neon.h" in path.read_text() else []
-    return run(["nice", "-n19", "clang-tidy", "--quiet", "-p", BUILDS / "tidy", *target, path])
+    return run(["nice", "-n19", "clang-tidy", "--quiet", "-p", BUILDS / "tidy", path])
 
 
 @cache
@@ -132,10 +142,8 @@ def start_tidy() -> list[Future[subprocess.CompletedProcess[str]]]:
     files = sorted((path.resolve() for path in sources(".c")), key=lambda p: -p.stat().st_size)
     database = BUILDS / "tidy"
     database.mkdir(exist_ok=True)
-    (database / "compile_commands.json").write_text(json.dumps([
-        by_path.get(path) or {**model, "file": str(path),
-                              "command": model["command"].replace(model["file"], str(path))}
-        for path in files]))
+    (database / "compile_commands.json").write_text(
+        json.dumps([by_path.get(path) or borrow(model, path) for path in files]))
     return [background.submit(tidy, path) for path in files]
 
 

@@ -112,10 +112,12 @@ def play(origin: Origin, folder: Path, sink: str, timeout: float) -> dict[str, f
     key, start = secrets.token_hex(), time.monotonic()
     sources = {name: f"microcastsrc interface=lo group=demo-{os.getpid()} device-name={name}"
                for name in DEVICES} | {ALONE: "souphttpsrc"}
-    players = {name: launch(
-        f"{source} location={url} user-agent={name} ! tee name=t ! filesink location={name}"
-        " async=false buffer-mode=unbuffered t. ! queue max-size-bytes=0 max-size-buffers=0"
-        f" max-size-time=0 ! decodebin ! {sink}", folder, key) for name, source in sources.items()}
+    # The copy on disk must not wait for the playing.
+    queue = "queue max-size-bytes=0 max-size-buffers=0 max-size-time=0"
+    players = {name: launch(f"{source} location={url} user-agent={name} ! tee name=t"
+                            f" ! {queue} ! filesink location={name} buffer-mode=unbuffered"
+                            f" t. ! {queue} ! decodebin ! {sink}", folder, key)
+               for name, source in sources.items()}
     seconds: dict[str, float] = {}
     try:
         while len(seconds) < len(players):
