@@ -71,7 +71,7 @@ GST_START_TEST (test_agrees_with_libpcap)
     mc_frame_parse (&parser, frame, header->caplen, header->len);
     assert_equals_int (
         pcap_offline_filter (&filter, header, frame) != 0, wanted);
-    assert_equals_pointer (found.end, wanted ? frame + header->caplen : NULL);
+    fail_unless (found.end == (wanted ? frame + header->caplen : NULL));
     if (wanted)
       assert_equals_int (found.family, fixtures[__i__].family);
     typical += matches (file, fixtures[__i__].typical, header, frame);

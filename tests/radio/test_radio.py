@@ -113,9 +113,9 @@ class WiFi(Streaming):
             end = at + 16 + struct.unpack_from("<I", data, at + 8)[0]
             records.append(data[at:end])
             at = end
-        large = [index for index, record in enumerate(records) if len(record) > 1400]
+        large = [record for record in records if len(record) > 1400]
         small = [record for record in records if len(record) <= 1400]
-        kept = small[::len(small) // 24] + [records[index] for index in large[100:106]]
+        kept = small[::len(small) // 24] + large[::len(large) // 6]
         (self.work / "captures").mkdir(exist_ok=True)
         (self.work / "captures" / f"{run}.pcap").write_bytes(data[:24] + b"".join(kept))
 
