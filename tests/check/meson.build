@@ -44,6 +44,8 @@ check_tests = [
   {'name': 'hls-playlists', 'deps': manifest_dep, 'sources': 'manifest-util.c'},
   {'name': 'dash-manifests', 'deps': manifest_dep, 'sources': 'manifest-util.c'},
   {'name': 'rendition', 'deps': adaptive_dep},
+  {'name': 'timeline', 'deps': get_variable('timeline_dep', []),
+    'if': is_variable('timeline_dep')},
   {'name': 'rlnc', 'deps': [coding_dep]},
   {'name': 'plan-command', 'deps': plan_dep},
   {'name': 'plan-optimum', 'deps': [plan_solver_dep, glpk_dep],

@@ -1,0 +1,31 @@
+"""A video whose frames show their number, and a sink from which to read it back."""
+
+import subprocess
+from pathlib import Path
+
+FPS = 25
+# A frame is this many bars, one for each bit; the sink gives a byte for each.
+BITS = 16
+
+
+def make_video(path: Path, seconds: int, *encoder_options: str) -> bytes:
+    bars = bytes(255 * (number >> bit & 1)
+                 for number in range(seconds * FPS) for bit in range(BITS))
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-y", "-f", "rawvideo", "-pix_fmt", "gray", "-s", f"{BITS}x1",
+         "-r", str(FPS), "-i", "-", "-vf", f"scale={8 * BITS}:32:flags=neighbor",
+         "-pix_fmt", "yuv420p", "-c:v", "libx264", "-preset", "ultrafast", "-g", str(FPS),
+         *encoder_options, str(path)], input=bars, check=True)
+    return path.read_bytes()
+
+
+def sink_option(path: Path, timed: bool = True) -> str:
+    """Writes each frame to `path` at the moment when a screen would show it."""
+    return ("--video-sink=videoconvert ! videoscale method=nearest-neighbour add-borders=false"
+            f" ! video/x-raw,format=GRAY8,width={BITS},height=1"
+            f" ! filesink buffer-mode=unbuffered sync={timed} location={path}")
+
+
+def read_numbers(data: bytes) -> list[int]:
+    return [sum((data[start + bit] > 127) << bit for bit in range(BITS))
+            for start in range(0, len(data) - BITS + 1, BITS)]

@@ -1,0 +1,70 @@
+#!/usr/bin/python3
+"""Take pictures of the page while three devices on loopback download a video.
+
+docs/page.png is desktop-light.png.
+"""
+
+import argparse
+import subprocess
+import time
+from pathlib import Path
+
+import browser
+from server import Server
+from support import GroupTest, wait_for
+
+
+def photograph(group: GroupTest, page: browser.Browser, folder: Path) -> None:
+    def shoot(name: str) -> None:
+        for scheme in "light", "dark":
+            page.save_screenshot(folder / f"{name}desktop-{scheme}.png", browser.DESKTOP, scheme)
+            page.save_screenshot(folder / f"{name}phone-{scheme}.png", browser.PHONE, scheme)
+
+    film = group.dir / "film.mp4"
+    subprocess.run(["ffmpeg", "-v", "error", "-f", "lavfi", "-i",
+                    "gradients=s=640x270:d=300:r=5:n=3:c0=0x14306b:c1=0x0c8f78:c2=0xf0b35a:seed=2",
+                    "-pix_fmt", "yuv420p", "-preset", "ultrafast", "-b:v", "1M", "-x264-params",
+                    "nal-hrd=cbr:vbv-bufsize=1000", "-movflags", "+faststart", film], check=True)
+    group.origin.bytes_per_second = 110_000
+    group.env.update(MICROCAST_KEY="a passphrase", MICROCAST_LEND_LOCAL="true")
+
+    server = Server(group, "--device-name=Dashboard")
+    page.driver.get(server.url.partition("#")[0])
+    shoot("locked-")
+    page.driver.get(server.url)
+    page.find("#app")
+    shoot("empty-")
+
+    Server(group, "--device-name=Phone")
+    Server(group, "--device-name=Rear screen").call("POST", "shares?name=Beach.mp4", bytes(8 << 20))
+    page.wait_for_text("#device-count", "3")
+    page.find("#location").send_keys(group.origin.publish("Aurora.mp4", film.read_bytes()), "\n")
+    page.button("Play Aurora.mp4").click()
+    started = time.monotonic()
+    wait_for(lambda: server.state()["streams"][0]["held-bytes"] > film.stat().st_size * 0.7
+             or time.monotonic() > started + 60, "most of the film")
+    page.evaluate("document.activeElement.blur()")
+    shoot("")
+    page.find("#location").send_keys(group.origin.publish("gone.mp4", 404), "\n")
+    page.button("Retry gone.mp4")
+    server.device.stop()
+    page.find("#offline")
+    shoot("errors-")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    folder.mkdir(parents=True, exist_ok=True)
+    group, page = GroupTest(), browser.Browser()
+    group.addCleanup(page.driver.quit)
+    try:
+        group.setUp()
+        photograph(group, page, folder)
+    finally:
+        group.doCleanups()
+
+
+if __name__ == "__main__":
+    main()

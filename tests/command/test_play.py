@@ -1,0 +1,104 @@
+"""microcast play, alone and in step. How closely is for tests/benchmarks/sync_skew.py."""
+
+import re
+import signal
+import unittest
+
+from numbered import FPS, make_video, read_numbers, sink_option
+from support import GroupTest, wait_for
+from terminal import Terminal
+
+SECONDS = 120
+
+
+class Player(GroupTest):
+    def publish(self, seconds=SECONDS):
+        return self.origin.publish("film.mp4", make_video(self.dir / "film.mp4", seconds))
+
+    def screen(self, name, *args):
+        return self.start("play", sink_option(self.dir / name), *args)
+
+    def shown(self, name):
+        return read_numbers((self.dir / name).read_bytes())
+
+
+class Play(Player):
+    def test_shows_every_frame(self):
+        url = self.publish(4)
+        self.start("share", "film.mp4").expect("sharing")
+        for location in url, "film.mp4":
+            end = self.last_json("play", sink_option(self.dir / "frames", timed=False), location)
+            self.assertEqual(end, {"event": "end"})
+            self.assertEqual(self.shown("frames"), list(range(4 * FPS)))
+
+    def test_hls_fragments_use_the_options_too(self):
+        make_video(self.dir / "film.m3u8", 4, "-hls_time", "1", "-hls_playlist_type", "vod")
+        urls = {path.name: self.origin.publish(path.name, path.read_bytes())
+                for path in self.dir.iterdir()}
+        self.env["MICROCAST_CONTRIBUTE"] = "false"
+        self.microcast("play", "--contribute", sink_option(self.dir / "frames", timed=False),
+                       urls["film.m3u8"])
+        self.assertEqual(self.shown("frames"), list(range(4 * FPS)))
+
+    def test_lines_control_it(self):
+        screen = self.screen("frames", self.publish())
+        screen.expect("playing")
+        screen.tell("pause\nrewind\nseek 70\nseek -10")
+        screen.expect("paused", lambda event: abs(event["position"] - 60) < 0.001)
+        before = len(self.shown("frames"))
+        screen.tell("play")
+        wait_for(lambda: len(self.shown("frames")) > before, "a frame")
+        self.assertEqual(self.shown("frames")[before], 60 * FPS)
+        self.assertEqual(screen.stop(), -signal.SIGINT)
+        self.assertIn('"rewind" is none of', screen.log())
+
+    def test_keys_control_it_and_the_terminal_is_given_back(self):
+        terminal = Terminal(self, "play", "--video-sink=fakesink sync=true", self.publish())
+        terminal.expect(re.compile(rb"/ 2:00  playing .*q quits"))
+        self.assertFalse(terminal.echoes())
+        terminal.type(b" 0\033[A\033[D")
+        terminal.expect(re.compile(rb"0:50 / 2:00  paused"))
+        terminal.type(b"q")
+        self.assertEqual(terminal.process.wait(), 0)
+        self.assertTrue(terminal.echoes())
+
+    def test_exit_status_tells_the_cause(self):
+        for content, status in (404, 3), (403, 4), (bytes(range(256)) * 99, 7):
+            self.microcast("play", "--video-sink=fakesink", self.origin.publish("a", content),
+                           status=status)
+
+
+class Sync(Player):
+    def test_pause_seek_late_joining_and_a_new_clock(self):
+        url = self.publish()
+        first = self.screen("first", "--sync", url)
+        self.assertTrue(first.expect("playing")["owns-clock"])
+        second = self.screen("second", "--sync", url)
+        self.assertFalse(second.expect("playing", lambda e: e["screens"] == 2)["owns-clock"])
+
+        second.tell("pause")
+        self.assertEqual(first.expect("paused")["position"], second.expect("paused")["position"])
+        first.tell("seek 30")
+        for screen in first, second:
+            screen.expect("paused", lambda event: event["position"] == 30)
+        second.tell("play")
+        wait_for(lambda: max(self.shown("first"), default=0) > 30 * FPS, "the new position")
+
+        late = self.screen("late", "--sync", url)
+        late.expect("playing", lambda event: event["screens"] == 3)
+        self.assertGreater(wait_for(lambda: self.shown("late"), "a frame")[0], 30 * FPS)
+
+        first.tell("quit")
+        self.assertEqual(first.wait(), 0)
+        second.expect("playing", lambda event: event["owns-clock"])
+        late.tell(f"seek {SECONDS}")
+        for screen in second, late:
+            screen.expect("end")
+            self.assertEqual(screen.wait(), 0)
+        for name in "first", "second", "late":
+            self.assertFalse(set(range(25 * FPS, 30 * FPS)) & set(self.shown(name)), name)
+        self.assertEqual(self.shown("second")[-1], SECONDS * FPS - 1)
+
+
+if __name__ == "__main__":
+    unittest.main()

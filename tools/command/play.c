@@ -1,0 +1,241 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* microcast play */
+
+#include "controls.h"
+#include "output.h"
+#include "sync.h"
+
+#define TICK_MS 200
+/* A seek past the end lands this far before it. */
+#define LAST_MOMENT (500 * GST_MSECOND)
+
+static gboolean in_sync;
+static gchar *video_sink, *audio_sink;
+
+static const GOptionEntry options[] = {
+  { "sync", 0, 0, G_OPTION_ARG_NONE, &in_sync,
+      "Keep in step with the other screens that play it with --sync", NULL },
+  { "video-sink", 0, 0, G_OPTION_ARG_FILENAME, &video_sink,
+      "Where pictures go, as in gst-launch [autovideosink]", "PIPELINE" },
+  { "audio-sink", 0, 0, G_OPTION_ARG_FILENAME, &audio_sink,
+      "Where sound goes, as in gst-launch [autoaudiosink]", "PIPELINE" },
+  G_OPTION_ENTRY_NULL,
+};
+
+typedef struct {
+  const gchar *state;
+  gboolean paused; /* as the viewers want it */
+  GstClockTime position;
+  guint screens;
+  gboolean owns_clock;
+} Status;
+
+typedef struct {
+  McCommand *command;
+  McPlayer *player;
+  McSync *sync; /* optional */
+  McControls *controls; /* once there is something to control */
+  Status alone; /* `paused` and `position`, without `sync` */
+  Status reported;
+} Playback;
+
+static Status
+get_status (Playback *playback)
+{
+  McPlayer *player = playback->player;
+  Status status = playback->alone;
+  gboolean joined = TRUE, steady = mc_player_is_settled (player);
+
+  if (playback->sync) {
+    McSyncStatus sync;
+
+    mc_sync_get_status (playback->sync, &sync);
+    status = (Status){ NULL, sync.mode == MC_TIMELINE_PAUSED, sync.position,
+      sync.screens, sync.owns_clock };
+    joined = sync.joined;
+    steady = sync.in_step && sync.mode != MC_TIMELINE_WAITING;
+  } else if (steady) {
+    GstClockTime position = mc_player_get_position (player);
+
+    if (GST_CLOCK_TIME_IS_VALID (position))
+      status.position = playback->alone.position = position;
+    steady = status.paused || !player->buffering;
+  }
+
+  if (!player->opened || !joined)
+    status.state = "opening";
+  else if (!steady)
+    status.state = "buffering";
+  else
+    status.state = status.paused ? "paused" : "playing";
+  return status;
+}
+
+static void
+print_event (const Status *status)
+{
+  JsonObject *event = mc_json_new_event (status->state);
+
+  json_object_set_double_member (
+      event, "position", (gdouble) status->position / GST_SECOND);
+  if (in_sync) {
+    json_object_set_int_member (event, "screens", status->screens);
+    json_object_set_boolean_member (event, "owns-clock", status->owns_clock);
+  }
+  mc_json_print (event);
+}
+
+static void
+show_line (Playback *playback, const Status *status)
+{
+  GstClockTime duration = mc_player_get_duration (playback->player);
+  g_autofree gchar *position =
+      mc_format_seconds (status->position / GST_SECOND);
+  g_autofree gchar *total = mc_format_seconds (duration / GST_SECOND);
+  g_autoptr (GString) line = g_string_new (position);
+
+  if (GST_CLOCK_TIME_IS_VALID (duration))
+    g_string_append_printf (line, " / %s", total);
+  g_string_append_printf (line, "  %-9s", status->state);
+  if (in_sync)
+    g_string_append_printf (line, "  %u screen%s", status->screens,
+        status->screens == 1 ? "" : "s");
+  if (playback->controls && mc_controls_are_keys (playback->controls))
+    g_string_append (line, "  (space pauses, arrows seek, q quits)");
+  mc_status_show (line->str);
+}
+
+static void
+report (Playback *playback, const Status *status)
+{
+  const Status *last = &playback->reported;
+
+  if (!playback->command->json)
+    show_line (playback, status);
+  else if (g_strcmp0 (status->state, last->state) != 0 ||
+      status->screens != last->screens ||
+      status->owns_clock != last->owns_clock)
+    print_event (status);
+  playback->reported = *status;
+}
+
+static GstClockTime
+clamp_position (McPlayer *player, gdouble seconds)
+{
+  GstClockTime duration = mc_player_get_duration (player);
+
+  return MIN ((GstClockTime) (MAX (seconds, 0) * GST_SECOND),
+      duration - MIN (duration, LAST_MOMENT));
+}
+
+static void update (gpointer user);
+
+static void
+on_control (gpointer user, McControl control, gdouble seconds)
+{
+  Playback *playback = user;
+  const Status before = get_status (playback);
+  Status after = before;
+
+  if (control == MC_CONTROL_QUIT)
+    playback->command->done = TRUE;
+  if (playback->command->done || g_str_equal (before.state, "opening"))
+    return;
+
+  if (control == MC_CONTROL_SEEK_BY)
+    seconds += (gdouble) before.position / GST_SECOND;
+  if (control == MC_CONTROL_SEEK_BY || control == MC_CONTROL_SEEK_TO)
+    after.position = clamp_position (playback->player, seconds);
+  else if (control == MC_CONTROL_TOGGLE)
+    after.paused = !before.paused;
+  else
+    after.paused = control == MC_CONTROL_PAUSE;
+  if (after.paused == before.paused && after.position == before.position)
+    return;
+
+  if (playback->sync) {
+    mc_sync_command (playback->sync, after.paused, after.position);
+  } else if (after.position == before.position ||
+      mc_player_seek (playback->player, after.position)) {
+    playback->alone = after;
+  } else {
+    mc_say ("This stream cannot seek.");
+  }
+  /* Whoever asked is answered, even if the state stays the same. */
+  playback->reported.state = NULL;
+  update (playback);
+}
+
+static void
+update (gpointer user)
+{
+  Playback *playback = user;
+  McPlayer *player = playback->player;
+  Status status;
+
+  if (playback->command->done)
+    return;
+  if (playback->sync)
+    mc_sync_update (playback->sync);
+  else if (player->opened)
+    mc_player_set_playing (
+        player, !playback->alone.paused && !player->buffering);
+
+  status = get_status (playback);
+  if (!playback->controls && !g_str_equal (status.state, "opening"))
+    playback->controls = mc_controls_new (on_control, playback);
+  report (playback, &status);
+}
+
+static gboolean
+on_wake (gpointer user)
+{
+  update (user);
+  return G_SOURCE_CONTINUE;
+}
+
+static gboolean
+run (McCommand *command, GError **error)
+{
+  g_autoptr (McSession) session = NULL;
+  g_autoptr (McPlayer) player = NULL;
+  Playback playback = { command };
+  guint tick, watch = 0;
+  gboolean ok;
+
+  if (!(session = mc_command_join (command, error)) ||
+      !(player = mc_player_new (command, video_sink, audio_sink, error)))
+    return FALSE;
+  playback.player = player;
+  player->changed = update;
+  player->user = &playback;
+  if (in_sync) {
+    playback.sync = mc_sync_new (command, session, player);
+    watch = mc_command_watch (session, on_wake, &playback);
+  }
+  tick = g_timeout_add (TICK_MS, on_wake, &playback);
+
+  ok = mc_command_wait (command, MC_NEVER, error);
+
+  g_source_remove (tick);
+  g_clear_handle_id (&watch, g_source_remove);
+  g_clear_pointer (&playback.sync, mc_sync_free);
+  g_clear_pointer (&playback.controls, mc_controls_free);
+  mc_status_show (NULL);
+  if (player->ended && command->json)
+    mc_json_print (mc_json_new_event ("end"));
+  return ok;
+}
+
+const McSubcommand mc_play_command = {
+  .name = "play",
+  .operand = "URL|NAME",
+  .summary = "Play a video that the group downloads or shares",
+  .options = options,
+  .setting_flags = MC_SETTING_SESSION | MC_SETTING_READING,
+  .unused_settings = (const gchar *const[]){ "stats-interval", NULL },
+  .operand_is_location = TRUE,
+  .needs_plugins = TRUE,
+  .run = run,
+};
