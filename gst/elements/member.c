@@ -163,9 +163,11 @@ resource_error (const GError *error)
 void
 mc_member_post_error (McMember *member, const GError *error)
 {
-  gst_element_message_full (member->element, GST_MESSAGE_ERROR,
+  gst_element_message_full_with_details (member->element, GST_MESSAGE_ERROR,
       GST_RESOURCE_ERROR, resource_error (error),
       g_utf8_make_valid (error->message, -1),
       g_strdup_printf ("%s %d", g_quark_to_string (error->domain), error->code),
-      __FILE__, GST_FUNCTION, __LINE__);
+      __FILE__, GST_FUNCTION, __LINE__,
+      gst_structure_new (
+          "details", "microcast-error", G_TYPE_ERROR, error, NULL));
 }

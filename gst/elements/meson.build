@@ -24,5 +24,4 @@ elements_dep = declare_dependency(link_with: elements_lib,
 
 microcast_plugin = library('gstmicrocast', 'plugin.c',
   dependencies: elements_dep,
-  override_options: 'b_lundef=false',
   install: true, install_dir: get_option('libdir') / 'gstreamer-1.0')

@@ -36,10 +36,10 @@ settings_dep = declare_dependency(link_with: settings_lib,
 
 session_deps = [
   bluez_link_dep,
-  get_variable('file_source_dep', []),
+  file_source_dep,
   settings_dep,
   sodium_cipher_dep,
-  get_variable('soup_dep', []),
+  soup_dep,
   store_dep,
   udp_link_dep,
 ]

@@ -43,7 +43,8 @@ has_changed (McSession *session, guint index)
 {
   McLink *link = session->links[index];
 
-  if (memcmp (&link->state, &session->link_states[index], sizeof link->state))
+  if (memcmp (&link->state, &session->link_states[index], sizeof link->state) !=
+      0)
     return TRUE;
   /* An interface that was found may be replaced by a better one. */
   return index == 0 && !session->settings->interface &&

@@ -219,6 +219,9 @@ thread_main (gpointer data)
   }
   mc_session_close_links (session);
   mc_session_close_clients (session);
+  /* GDBus lets go of its objects from idle callbacks. */
+  while (g_main_context_iteration (session->context, FALSE))
+    ;
   g_main_context_pop_thread_default (session->context);
   if (started)
     mc_session_free (session);

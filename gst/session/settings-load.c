@@ -60,7 +60,9 @@ read_lines (const gchar *path, GError **error)
   const gchar *text = data;
   while (g_str_has_prefix (text, "\xef\xbb\xbf"))
     text += 3;
-  return g_regex_split_simple ("\r\n|\r|\n", text, G_REGEX_RAW, 0);
+  g_autoptr (GString) plain = g_string_new (text);
+  g_string_replace (plain, "\r\n", "\n", 0);
+  return g_strsplit_set (plain->str, "\r\n", -1);
 }
 
 gboolean
@@ -101,13 +103,32 @@ trim (gchar *text)
 }
 
 static gchar *
-unquote (gchar *text)
+find_comment (gchar *text)
 {
-  gsize length = strlen (text);
+  for (; *text; text++) {
+    if (g_ascii_isspace (text[0]) && (text[1] == '#' || text[1] == ';'))
+      return text;
+  }
+  return NULL;
+}
 
-  if (length < 2 || !strchr ("\"'", text[0]) || text[length - 1] != text[0])
+/* Takes off quotes and a comment. NULL if that could be part of the value. */
+static const gchar *
+isolate_value (gchar *text, gboolean is_text)
+{
+  text = trim (text);
+
+  gchar *quote = *text == '"' || *text == '\'' ? strrchr (text, *text) : text;
+  gchar *comment = find_comment (quote);
+  if (comment && is_text && quote == text)
+    return NULL;
+  if (comment) {
+    *comment = '\0';
+    trim (text);
+  }
+  if (quote == text || quote[1])
     return text;
-  text[length - 1] = '\0';
+  *quote = '\0';
   return text + 1;
 }
 
@@ -133,8 +154,15 @@ parse_line (McSettings *layer, gchar *line, GError **error)
     return FAIL (error, "Expected NAME=VALUE.");
 
   g_autofree gchar *name = g_strdelimit (g_ascii_strdown (line, -1), "_", '-');
-  const gchar *value = unquote (trim (equals + 1));
   const McSetting *setting = mc_setting_find (name);
+  const gchar *value = isolate_value (equals + 1,
+      setting &&
+          (setting->type == MC_SETTING_STRING ||
+              setting->type == MC_SETTING_STRINGS));
+  if (!value)
+    return FAIL (error,
+        "Put the value of %s in quotes, to show whether a comment follows it.",
+        name);
   if (g_str_equal (name, "version"))
     return g_str_equal (value, CONFIG_VERSION) ||
         FAIL (error, "Only version " CONFIG_VERSION " of this file is known.");

@@ -58,7 +58,7 @@ typedef struct {
 
   /* Requests, under souphttpsrc's names */
   gchar *user_agent, *method;
-  gboolean automatic_redirect, keep_alive;
+  gboolean automatic_redirect, keep_alive, compress;
   gchar *user_id, *user_pw;
   gchar *proxy, *proxy_id, *proxy_pw;
   gchar **cookies;

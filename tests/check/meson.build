@@ -16,6 +16,10 @@ link_probe_dep = declare_dependency(
 
 # GLPK is under the GPL, so only a test may link it.
 glpk_dep = cc.find_library('glpk', has_headers: 'glpk.h', required: false)
+device_dep = declare_dependency(
+  link_with: static_library('mcdevice', 'device.c',
+    dependencies: [gst_check_dep, origin_server_dep]),
+  dependencies: origin_server_dep)
 
 # One line a test: NAME is built from NAME.c. Optional keys:
 #   deps     what it links, besides gst-check and GIO
@@ -40,6 +44,15 @@ check_tests = [
   {'name': 'capture-fixtures', 'deps': pcap_link_dep, 'if': pcap_dep.found()},
   {'name': 'capture-frames', 'deps': link_probe_dep, 'if': pcap_dep.found()},
   {'name': 'overhearing', 'deps': link_probe_dep, 'if': pcap_dep.found()},
+  {'name': 'settings', 'deps': settings_dep},
+  {'name': 'session', 'deps': [device_dep, elements_dep], 'suite': ['threads']},
+  {'name': 'src', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
+  {'name': 'src-cache', 'deps': device_dep, 'plugin': true},
+  {'name': 'src-group', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
+  {'name': 'distrib', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
+  {'name': 'distrib-live', 'deps': device_dep, 'plugin': true},
+  {'name': 'players', 'deps': device_dep, 'plugin': true},
+  {'name': 'examples', 'deps': device_dep, 'plugin': true, 'depends': example_player},
   {'name': 'cipher', 'deps': sodium_cipher_dep},
   {'name': 'hls-playlists', 'deps': manifest_dep, 'sources': 'manifest-util.c'},
   {'name': 'dash-manifests', 'deps': manifest_dep, 'sources': 'manifest-util.c'},

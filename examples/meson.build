@@ -1,0 +1,1 @@
+example_player = executable('player', 'player.c', dependencies: gst_dep)

@@ -1,0 +1,228 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* The session's lifetime, and what it offers other threads. */
+
+#include <malloc.h>
+
+#include "device.h"
+#include "elements/elements.h"
+#include "origin-server.h"
+#include "session/session-reader.h"
+
+static McSettings *
+settings_with (const gchar *fragment)
+{
+  g_autofree gchar *uri = g_strconcat ("microcast://a#", fragment, NULL);
+
+  return mc_settings_resolve (NULL, uri, NULL);
+}
+
+static McSession *
+acquire (const gchar *fragment, GError **error)
+{
+  g_autoptr (McSettings) settings = settings_with (fragment);
+
+  return mc_session_acquire (settings, error);
+}
+
+GST_START_TEST (test_is_shared_by_group_interface_and_name)
+{
+  g_autoptr (GError) error = NULL;
+  g_autoptr (McSession) first = acquire ("key=a", NULL);
+  g_autoptr (McSession) same = acquire ("key=a", NULL);
+  g_autoptr (McSession) named = acquire ("key=b&device-name=other", NULL);
+
+  fail_unless (first && first == same);
+  fail_unless (named && named != first);
+  fail_if (mc_session_get_settings (first)->key);
+  fail_if (acquire ("", &error));
+  fail_unless (strstr (error->message, "different key"));
+}
+GST_END_TEST;
+
+static McDeviceId
+visit (const gchar *fragment)
+{
+  g_autoptr (McSession) session = acquire (fragment, NULL);
+
+  return mc_session_get_id (session);
+}
+
+GST_START_TEST (test_outlives_its_last_holder_for_a_moment)
+{
+  gint64 start = g_get_monotonic_time ();
+  McDeviceId id = visit ("");
+
+  fail_unless (visit ("") == id ||
+      g_get_monotonic_time () - start >= MC_SESSION_GRACE_US);
+  fail_if (visit ("key=new") == id);
+  id = visit ("key=new");
+  mc_session_end_unused ();
+  fail_if (visit ("key=new") == id);
+}
+GST_END_TEST;
+
+static void
+count_notice (gpointer queue, const gchar *message)
+{
+  g_async_queue_push (queue, g_strdup (message));
+}
+
+static void
+count_tick (gpointer queue)
+{
+  g_async_queue_push (queue, g_strdup ("tick"));
+}
+
+GST_START_TEST (test_open_group_warns_once)
+{
+  g_autoptr (McSession) session = acquire ("", NULL);
+  McSessionListener listener = { count_notice, count_tick, 1 };
+
+  for (guint i = 0; i < 2; i++) {
+    g_autoptr (GAsyncQueue) heard = g_async_queue_new_full (g_free);
+    mc_session_add_listener (session, &listener, heard);
+    g_autofree gchar *first = g_async_queue_pop (heard);
+    mc_session_remove_listener (session, heard);
+    fail_unless (
+        strstr (first, i == 0 ? "no passphrase" : "tick"), "%s", first);
+  }
+}
+GST_END_TEST;
+
+GST_START_TEST (test_watch_tells_of_notes)
+{
+  g_autoptr (McSettings) settings = settings_with ("");
+  g_autoptr (McSession) author = mc_session_new (settings, NULL);
+  g_autoptr (McSession) other = mc_session_new (settings, NULL);
+  g_autoptr (GMainContext) context = g_main_context_new ();
+  g_autoptr (GSource) watch = mc_session_create_watch (other);
+  g_autoptr (GBytes) value = g_bytes_new_static ("go", 2);
+  g_autoptr (GArray) notes = NULL;
+
+  g_source_attach (watch, context);
+  fail_unless (mc_session_set_note (author, 5, value));
+  while ((notes = mc_session_get_notes (other, 5))->len == 0) {
+    g_array_unref (notes);
+    g_main_context_iteration (context, TRUE);
+  }
+  g_source_destroy (watch);
+  fail_unless (
+      g_array_index (notes, McNote, 0).author == mc_session_get_id (author));
+}
+GST_END_TEST;
+
+static gpointer
+read_for_ever (gpointer reader)
+{
+  GBytes *bytes;
+
+  return GINT_TO_POINTER (
+      mc_session_reader_read (reader, 1, MC_NEVER, &bytes, NULL, NULL));
+}
+
+GST_START_TEST (test_waits_can_be_ended)
+{
+  g_autoptr (McSettings) settings = settings_with ("stall-timeout=0");
+  g_autoptr (McSession) session = mc_session_new (settings, NULL);
+  g_autoptr (McSessionReader) reader =
+      mc_session_reader_open (session, settings, "microcast://nobody", NULL);
+  GBytes *bytes;
+
+  fail_unless_equals_int (
+      mc_session_reader_read (
+          reader, 1, g_get_monotonic_time () + 1000, &bytes, NULL, NULL),
+      MC_READ_WAIT);
+  GThread *thread = g_thread_new (NULL, read_for_ever, reader);
+  mc_session_reader_set_flushing (reader, TRUE);
+  fail_unless_equals_int (
+      GPOINTER_TO_INT (g_thread_join (thread)), MC_READ_WAIT);
+}
+GST_END_TEST;
+
+static guint
+count_entries (const gchar *folder)
+{
+  g_autoptr (GDir) dir = g_dir_open (folder, 0, NULL);
+  guint count = 0;
+
+  while (g_dir_read_name (dir))
+    count++;
+  return count;
+}
+
+/* Stops at every stage: at once, at the first bytes, and at the end. */
+static void
+cycle (McOrigin *origin, guint from, guint to)
+{
+  g_autofree gchar *url = mc_origin_url (origin, "/a");
+
+  for (guint i = from; i < to; i++) {
+    g_autoptr (Device) device =
+        device_new ("microcastsrc location=%s?%u ! %s fakesink name=out", url,
+            i, i % 2 ? "" : "microcastdistrib name=mc !");
+    for (GList *item = GST_BIN_CHILDREN (device->pipeline)->next; item;
+         item = item->next)
+      g_object_set (item->data, "device-name", "cycler", NULL);
+    device_play (device);
+    if (i % 3 == 1)
+      device_wait_bytes (device, 1);
+    else if (i % 3 == 2)
+      device_wait_eos (device);
+    device_stop (device);
+    if (i % 20 == 19)
+      mc_session_end_unused ();
+  }
+}
+
+/* Pools and the origin let their threads and sockets go a little later. */
+static void
+assert_returns_to (const gchar *folder, guint count)
+{
+  gint64 end = g_get_monotonic_time () + 60 * G_USEC_PER_SEC;
+
+  while (count_entries (folder) > count) {
+    fail_unless (g_get_monotonic_time () < end, "%s grew from %u to %u", folder,
+        count, count_entries (folder));
+    g_thread_pool_stop_unused_threads ();
+    g_usleep (10000);
+  }
+}
+
+GST_START_TEST (test_a_thousand_cycles_leak_nothing)
+{
+  g_autoptr (McOrigin) origin = mc_origin_new ();
+
+  fail_unless (gst_microcast_register (NULL));
+  mc_origin_add_pattern (origin, "/a", 1, 20000);
+  cycle (origin, 0, 100);
+  guint descriptors = count_entries ("/proc/self/fd");
+  guint threads = count_entries ("/proc/self/task");
+  gsize heap = mallinfo2 ().uordblks;
+
+  cycle (origin, 100, 1100);
+  assert_returns_to ("/proc/self/fd", descriptors);
+  assert_returns_to ("/proc/self/task", threads);
+  /* LeakSanitizer sees what is lost; this sees what piles up in reach. The
+   * origin's log of requests is most of the allowance. */
+  fail_unless (mallinfo2 ().uordblks < heap + 700000, "the heap grew by %zu",
+      mallinfo2 ().uordblks - heap);
+}
+GST_END_TEST;
+
+static Suite *
+session_suite (void)
+{
+  Suite *suite = suite_create ("session");
+  TCase *tcase = device_add_case (suite, "general");
+
+  tcase_add_test (tcase, test_is_shared_by_group_interface_and_name);
+  tcase_add_test (tcase, test_outlives_its_last_holder_for_a_moment);
+  tcase_add_test (tcase, test_open_group_warns_once);
+  tcase_add_test (tcase, test_watch_tells_of_notes);
+  tcase_add_test (tcase, test_waits_can_be_ended);
+  tcase_add_test (tcase, test_a_thousand_cycles_leak_nothing);
+  return suite;
+}
+
+GST_CHECK_MAIN (session);
