@@ -29,6 +29,7 @@ typedef struct {
   GstClockTime position;
   guint screens;
   gboolean owns_clock;
+  guint32 serial; /* tells of a seek that left the state as it was */
 } Status;
 
 typedef struct {
@@ -36,7 +37,7 @@ typedef struct {
   McPlayer *player;
   McSync *sync; /* optional */
   McControls *controls; /* once there is something to control */
-  Status alone; /* `paused` and `position`, without `sync` */
+  Status alone; /* without `sync` */
   Status reported;
 } Playback;
 
@@ -52,7 +53,7 @@ get_status (Playback *playback)
 
     mc_sync_get_status (playback->sync, &sync);
     status = (Status){ NULL, sync.mode == MC_TIMELINE_PAUSED, sync.position,
-      sync.screens, sync.owns_clock };
+      sync.screens, sync.owns_clock, sync.serial };
     joined = sync.joined;
     steady = sync.in_step && sync.mode != MC_TIMELINE_WAITING;
   } else if (steady) {
@@ -114,7 +115,7 @@ report (Playback *playback, const Status *status)
   if (!playback->command->json)
     show_line (playback, status);
   else if (g_strcmp0 (status->state, last->state) != 0 ||
-      status->screens != last->screens ||
+      status->serial != last->serial || status->screens != last->screens ||
       status->owns_clock != last->owns_clock)
     print_event (status);
   playback->reported = *status;
@@ -158,12 +159,11 @@ on_control (gpointer user, McControl control, gdouble seconds)
     mc_sync_command (playback->sync, after.paused, after.position);
   } else if (after.position == before.position ||
       mc_player_seek (playback->player, after.position)) {
+    after.serial++;
     playback->alone = after;
   } else {
     mc_say ("This stream cannot seek.");
   }
-  /* Whoever asked is answered, even if the state stays the same. */
-  playback->reported.state = NULL;
   update (playback);
 }
 

@@ -319,6 +319,7 @@ mc_sync_get_status (McSync *sync, McSyncStatus *status)
     .screens = sync->agreement.screens };
   if (!status->joined)
     return;
+  status->serial = timeline->serial;
   status->mode = timeline->mode;
   status->position = mc_timeline_get_position (timeline, get_time (sync));
   status->in_step = timeline->mode == MC_TIMELINE_PLAYING

@@ -10,7 +10,8 @@
 typedef struct McSync McSync;
 
 typedef struct {
-  gboolean joined; /* it has the group's clock; the next three need that */
+  gboolean joined; /* it has the group's clock; the next four need that */
+  guint32 serial; /* changes with each pause, seek and start */
   McTimelineMode mode;
   GstClockTime position;
   gboolean in_step; /* the player has caught up with `mode` */
