@@ -132,17 +132,20 @@ class Group(unittest.TestCase):
 
     def test_no_capture_privilege(self):
         def command(host):
-            if host == 0:
-                return programs.offer(3, "link-mode=overhear")
             drop = "setpriv --bounding-set -net_raw,-net_admin " if host == 3 else ""
-            return drop + programs.join("link-mode=overhear").replace(" -q", "")
+            return drop + programs.fetch("link-mode=overhear").replace(" -q", "")
 
-        with Testbed([0] * 4, Air(ap=0)) as bed:
-            self.download(bed, command, ignore=[0])
-            warnings = [sum(line.startswith("WARNING") and "overhear" in line
-                            for line in bed.log(host).read_text().splitlines())
-                        for host in (1, 2, 3)]
-            self.assertEqual(warnings, [0, 0, 1], bed.logs())
+        def warnings():
+            return [bed.log(host).read_text().count("cannot overhear") for host in range(4)]
+
+        def speed_up(bed, _):
+            wait_until(lambda: any(warnings()))
+            bed.set_cell(0, 20_000)
+
+        # The link is slow until the device has had time to notice.
+        with Testbed([1000, 0, 0, 0], Air(ap=0)) as bed:
+            self.download(bed, command, 3_000_000, events=[(0, speed_up)])
+            self.assertEqual(warnings(), [0, 0, 0, 1], bed.logs())
 
 
 if __name__ == "__main__":
