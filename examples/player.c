@@ -82,7 +82,8 @@ main (int argc, char **argv)
   }
   g_object_set (playbin, "uri", argv[1], NULL);
   if (argc == 5)
-    gst_util_set_object_arg (G_OBJECT (playbin), "video-sink", argv[4]);
+    g_object_set (
+        playbin, "video-sink", gst_element_factory_make (argv[4], NULL), NULL);
   g_signal_connect (
       playbin, "source-setup", G_CALLBACK (on_source_setup), argv);
 

@@ -38,6 +38,13 @@ device_set_up (void)
   g_setenv ("MICROCAST_GROUP", group, TRUE);
   g_setenv ("MICROCAST_INTERFACE", "lo", TRUE);
   g_setenv ("MICROCAST_LINGER", "0", TRUE);
+  /* Each test is a process of its own, and libav takes long to load. */
+  g_setenv ("GST_PLUGIN_FEATURE_RANK", "openh264dec:MAX", TRUE);
+  g_autoptr (GstElementFactory) decoder =
+      gst_element_factory_find ("openh264dec");
+  if (decoder)
+    gst_plugin_feature_set_rank (
+        GST_PLUGIN_FEATURE (decoder), GST_RANK_PRIMARY + 1);
   folder = g_dir_make_tmp ("elements-XXXXXX", NULL);
   paths = g_string_chunk_new (256);
 }

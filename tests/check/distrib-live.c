@@ -9,12 +9,14 @@
   "video/x-raw,format=I420,width=128,height=96,framerate=100/1 ! "
 #define H264                                                                   \
   "openh264enc gop-size=10 scene-change-detection=false multi-thread=1 "
+#define MATROSKA                                                               \
+  "! h264parse ! matroskamux streamable=true min-cluster-duration=0"
 #define DECODE "decodebin ! fakesink name=out async=false"
 
 static const gchar *const encodings[] = {
   H264 "! mpegtsmux",
-  H264 "! h264parse ! matroskamux streamable=true",
-  H264 "! h264parse ! matroskamux streamable=true ! microcastnc",
+  H264 MATROSKA,
+  H264 MATROSKA " ! microcastnc",
   H264 "! video/x-h264,stream-format=byte-stream ! h264parse",
   H264 "! h264parse ! flvmux streamable=true",
 };

@@ -33,6 +33,7 @@ make_film (guint index)
   url = mc_origin_url (origin, films[index].name);
   reference = device_new ("filesrc location=%s ! " DECODE, path);
   device_wait_eos (device_play (reference));
+  device_stop (reference);
   fail_unless_equals_int (reference->frames->len, FRAMES);
 }
 
