@@ -197,22 +197,31 @@ GST_START_TEST (test_redirects_that_lead_nowhere)
 }
 GST_END_TEST;
 
-GST_START_TEST (test_nothing_listens)
+static GSocket *
+bind_to_loopback (guint16 *port)
 {
-  g_autoptr (GSocket) bound = g_socket_new (
+  GSocket *socket = g_socket_new (
       G_SOCKET_FAMILY_IPV4, G_SOCKET_TYPE_STREAM, G_SOCKET_PROTOCOL_TCP, NULL);
   g_autoptr (GSocketAddress) wanted =
       g_inet_socket_address_new_from_string ("127.0.0.1", 0);
   g_autoptr (GSocketAddress) address = NULL;
-  g_autofree gchar *url = NULL;
-  g_autoptr (McSource) nobody = NULL;
 
-  fail_unless (g_socket_bind (bound, wanted, FALSE, NULL));
-  address = g_socket_get_local_address (bound, NULL);
-  url = g_strdup_printf ("http://me:secret@127.0.0.1:%u/?secret",
-      g_inet_socket_address_get_port (G_INET_SOCKET_ADDRESS (address)));
-  nobody = source_for_url (url, NULL);
+  fail_unless (g_socket_bind (socket, wanted, FALSE, NULL));
+  address = g_socket_get_local_address (socket, NULL);
+  *port = g_inet_socket_address_get_port (G_INET_SOCKET_ADDRESS (address));
+  return socket;
+}
+
+GST_START_TEST (test_nothing_listens)
+{
+  guint16 port;
+  GSocket *bound = bind_to_loopback (&port);
+  g_autofree gchar *url =
+      g_strdup_printf ("http://me:secret@127.0.0.1:%u/?secret", port);
+  g_autoptr (McSource) nobody = source_for_url (url, NULL);
+
   assert_fails (nobody, 0, MC_ERROR_REFUSED, "127.0.0.1");
+  g_object_unref (bound);
 }
 GST_END_TEST;
 
@@ -255,34 +264,82 @@ GST_START_TEST (test_pause_holds_the_origin_back)
 }
 GST_END_TEST;
 
-/* With no timeout, anything that waited for the origin would hang here. */
+static void
+cancel_and_free (McSource *from, FetchLog *one, FetchLog *other)
+{
+  from->cancel (one->fetch);
+  from->cancel (other->fetch);
+  one->fetch = other->fetch = NULL;
+  source_free (from);
+  fail_if (one->done || other->done);
+  fetch_log_free (one);
+  fetch_log_free (other);
+}
+
+/* With no timeout, anything that waited for the origin would hang in these. */
 GST_START_TEST (test_cancel_at_every_stage)
 {
-  g_autoptr (McOrigin) secure = film_origin_new ("127.0.0.1", MC_ORIGIN_TLS);
-  g_autoptr (GTlsDatabase) authority =
-      g_tls_file_database_new (mc_origin_get_ca_file (secure), NULL);
-
-  /* GIO would read all the system's authorities again for each connection. */
-  g_tls_backend_set_default_database (g_tls_backend_get_default (), authority);
   options.timeout_us = 0;
-  for (guint i = 0; i < 80; i++) {
-    McOrigin *server = i % 2 ? secure : origin;
-    gboolean mute = i / 2 % 2;
-    g_autoptr (McSource) from = source_for (server, FILM, &options);
-    g_autoptr (FetchLog) first = NULL, second = NULL;
+  for (guint i = 0; i < 40; i++) {
+    gboolean mute = i % 2;
+    McSource *from = source_for (origin, FILM, &options);
+    FetchLog *one = fetch_start (from, 1000, 1000);
+    FetchLog *other = fetch_start (from, 2000, 1000);
 
-    BEHAVE (server, .mute = mute, .silent_after_bytes = 10);
-    first = fetch_start (from, 1000, 1000);
-    second = fetch_start (from, 2000, 1000);
-    for (guint turn = 0; turn < i / 4; turn++)
-      g_main_context_iteration (NULL, !mute && !first->data->len);
-    from->cancel (first->fetch);
-    from->cancel (second->fetch);
-    first->fetch = second->fetch = NULL;
-    g_clear_pointer (&from, source_free);
-    fail_if (first->done || second->done);
+    BEHAVE (origin, .mute = mute, .silent_after_bytes = 10);
+    for (guint turn = 0; turn < i / 2; turn++)
+      g_main_context_iteration (NULL, !mute && !one->data->len);
+    cancel_and_free (from, one, other);
   }
-  g_tls_backend_set_default_database (g_tls_backend_get_default (), NULL);
+}
+GST_END_TEST;
+
+static gboolean
+set_flag (GSocket *socket, GIOCondition condition, gpointer flag)
+{
+  *(gboolean *) flag = TRUE;
+  return G_SOURCE_REMOVE;
+}
+
+static void
+iterate_until_readable (GSocket *socket)
+{
+  g_autoptr (GSource) watch = g_socket_create_source (socket, G_IO_IN, NULL);
+  gboolean readable = FALSE;
+
+  g_source_set_callback (watch, G_SOURCE_FUNC (set_flag), &readable, NULL);
+  g_source_attach (watch, NULL);
+  while (!readable)
+    g_main_context_iteration (NULL, TRUE);
+}
+
+GST_START_TEST (test_cancel_in_tls)
+{
+  g_autoptr (McOrigin) secure = film_origin_new ("127.0.0.1", MC_ORIGIN_TLS);
+  guint16 port;
+  g_autoptr (GSocket) listener = bind_to_loopback (&port), stalled = NULL;
+  g_autofree gchar *url = g_strdup_printf ("https://127.0.0.1:%u/", port);
+  McSource *from;
+  FetchLog *one, *other;
+
+  options.timeout_us = 0;
+  options.ssl_ca_file = mc_origin_get_ca_file (secure);
+  fail_unless (g_socket_listen (listener, NULL));
+  from = source_for_url (url, &options);
+  one = fetch_start (from, 1000, 1000);
+  other = fetch_start (from, 2000, 1000);
+  iterate_until_readable (listener);
+  stalled = g_socket_accept (listener, NULL, NULL);
+  iterate_until_readable (stalled);
+  cancel_and_free (from, one, other);
+
+  BEHAVE (secure, .silent_after_bytes = 10);
+  from = source_for (secure, FILM, &options);
+  one = fetch_start (from, 1000, 1000);
+  other = fetch_start (from, 2000, 1000);
+  fetch_wait_for_bytes (one, 10);
+  fetch_wait_for_bytes (other, 10);
+  cancel_and_free (from, one, other);
 }
 GST_END_TEST;
 
@@ -368,6 +425,7 @@ http_requests_suite (void)
   tcase_add_test (tc, test_silence_times_out);
   tcase_add_test (tc, test_pause_holds_the_origin_back);
   tcase_add_test (tc, test_cancel_at_every_stage);
+  tcase_add_test (tc, test_cancel_in_tls);
   tcase_add_test (tc, test_callbacks_may_free_everything);
   tcase_add_test (tc, test_client_is_dropped_on_another_thread);
   return suite;
