@@ -92,6 +92,8 @@ on_message (GstBus *bus, GstMessage *message, gpointer user)
   device->stats_messages +=
       gst_message_has_name (message, "application/x-microcast-stats");
   g_cond_broadcast (&device->cond);
+  g_clear_pointer (&locker, g_mutex_locker_free);
+  gst_message_unref (message);
   return GST_BUS_DROP;
 }
 

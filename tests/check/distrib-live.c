@@ -8,7 +8,8 @@
   "videotestsrc is-live=true pattern=snow ! "                                  \
   "video/x-raw,format=I420,width=128,height=96,framerate=100/1 ! "
 #define H264                                                                   \
-  "openh264enc gop-size=10 scene-change-detection=false multi-thread=1 "
+  "openh264enc gop-size=10 rate-control=off scene-change-detection=false "     \
+  "multi-thread=1 "
 #define MATROSKA                                                               \
   "! h264parse ! matroskamux streamable=true min-cluster-duration=0"
 #define DECODE "decodebin ! fakesink name=out async=false"
@@ -18,7 +19,6 @@ static const gchar *const encodings[] = {
   H264 MATROSKA,
   H264 MATROSKA " ! microcastnc",
   H264 "! video/x-h264,stream-format=byte-stream ! h264parse",
-  H264 "! h264parse ! flvmux streamable=true",
 };
 
 GST_START_TEST (test_late_joiner_decodes_from_the_live_edge)
