@@ -10,10 +10,12 @@
 #include "adaptive/manifest-private.h"
 
 /* Each child element of `parent` called `name`, which may be removed. */
+// NOLINTBEGIN(bugprone-macro-parentheses): `child` is declared
 #define MC_FOREACH_CHILD(child, parent, name)                                  \
   for (xmlNode *child = mc_xml_child (parent, name),                           \
                *child##_next = mc_xml_next (child);                            \
        child; child = child##_next, child##_next = mc_xml_next (child))
+// NOLINTEND(bugprone-macro-parentheses)
 
 /* These take NULL for a node, and then find nothing. */
 xmlNode *mc_xml_child (xmlNode *parent, const gchar *name);

@@ -19,6 +19,7 @@
 typedef struct {
   McPiece piece;
   McSessionReader *reader; /* NULL after a failure */
+  guint64 offset, end; /* of the reader */
   guint64 distance, size;
   guint failures;
   McTime retry_at;
@@ -78,17 +79,26 @@ mc_lookahead_get_size (McLookahead *lookahead, const gchar *content_id)
   return MC_SIZE_UNKNOWN;
 }
 
+/* The planned item that `piece` continues, or else one of its stream that is
+ * free to be moved. A stream can tell the group of only a few ranges. */
 static Item *
 find_item (McLookahead *lookahead, const McPiece *piece)
 {
+  Item *spare = NULL;
+
   for (guint i = 0; i < lookahead->items->len; i++) {
     Item *item = lookahead->items->pdata[i];
-    if (item->piece.offset == piece->offset && item->piece.end == piece->end &&
-        !item->piece.url == !piece->url &&
-        !strcmp (item->piece.content_id, piece->content_id))
+
+    if (!item->piece.url != !piece->url ||
+        strcmp (item->piece.content_id, piece->content_id) != 0)
+      continue;
+    if (!item->planned)
+      spare = spare ? spare : item;
+    else if (item->piece.offset <= piece->offset &&
+        piece->offset <= item->piece.end)
       return item;
   }
-  return NULL;
+  return spare;
 }
 
 /* The distance is in bytes of the whole rendition, so that the tracks of
@@ -101,6 +111,7 @@ want (McLookahead *lookahead, McPiece *piece, McTime ahead_us)
 
   if (item && item->planned) {
     item->distance = MIN (item->distance, distance);
+    item->piece.end = MAX (item->piece.end, piece->end);
     return;
   }
   if (lookahead->planned >=
@@ -110,10 +121,12 @@ want (McLookahead *lookahead, McPiece *piece, McTime ahead_us)
   }
   if (!item) {
     item = g_new (Item, 1);
-    *item = (Item){ .piece = *piece, .size = MC_SIZE_UNKNOWN };
-    *piece = (McPiece){ 0 };
+    *item = (Item){ .size = MC_SIZE_UNKNOWN };
     g_ptr_array_add (lookahead->items, item);
   }
+  mc_piece_clear (&item->piece);
+  item->piece = *piece;
+  *piece = (McPiece){ 0 };
   item->planned = TRUE;
   item->own = lookahead->own;
   item->distance = distance;
@@ -224,6 +237,15 @@ apply (McLookahead *lookahead)
 
     if (!item->planned)
       continue;
+    if (item->offset != item->piece.offset || item->end != item->piece.end) {
+      item->offset = item->piece.offset;
+      item->end = item->piece.end;
+      item->held = FALSE;
+      item->failures = 0;
+      item->retry_at = 0;
+      if (item->reader)
+        mc_session_reader_seek (item->reader, item->offset, item->end);
+    }
     if (item->reader) {
       mc_session_reader_set_distance (item->reader, item->distance);
     } else if (lookahead->now >= item->retry_at) {
@@ -305,7 +327,7 @@ mc_lookahead_check (McLookahead *lookahead, McTime now)
     if (!info.known)
       continue;
     /* The first size of a file in slices tells where they end. */
-    if (item->piece.offset >= info.size && item->size != info.size)
+    if (item->end != MC_SIZE_UNKNOWN && item->size != info.size)
       deadline = now;
     item->size = info.size;
     item->held = item->piece.offset + info.ready_bytes >=

@@ -319,7 +319,9 @@ mc_manifest_parse (GBytes *text, const gchar *url, McPartId id,
 
   g_autofree gchar *decoded = decode (data, size);
   gboolean ok;
-  if (is_playlist (decoded))
+  if (!*skip_space (decoded))
+    ok = mc_manifest_fail (error, "It is empty.");
+  else if (is_playlist (decoded))
     ok = mc_hls_parse (manifest, decoded, url, id, limit_bps, error);
   else if (*skip_space (decoded) == '<' && id == MC_ROOT_PART_ID)
     ok = mc_dash_parse (manifest, text, url, limit_bps, error);

@@ -9,6 +9,7 @@
 #include "elements/input.h"
 
 #include "adaptive/manifest.h"
+#include "elements/gateway-source.h"
 #include "gateway/gateway-thread.h"
 #include "session/location.h"
 
@@ -19,6 +20,7 @@ typedef struct {
   McSession *session;
   gchar *location;
   GstElement *element;
+  gboolean by_source; /* see gateway-source.h */
   McInput *plain; /* NULL if the URL's ending told */
 
   GMutex lock;
@@ -178,9 +180,12 @@ adaptive_get_info (McInput *input, McReaderInfo *info)
 static gchar *
 adaptive_get_uri (McInput *input)
 {
-  McGatewayThread *gateway = get_gateway ((Adaptive *) input);
+  Adaptive *self = (Adaptive *) input;
+  McGatewayThread *gateway = get_gateway (self);
+  const gchar *url = gateway ? mc_gateway_thread_get_url (gateway) : NULL;
 
-  return gateway ? g_strdup (mc_gateway_thread_get_url (gateway)) : NULL;
+  return url && self->by_source ? mc_gateway_source_make_uri (url)
+                                : g_strdup (url);
 }
 
 static gboolean
@@ -207,24 +212,35 @@ adaptive_close (McInput *input)
   g_mutex_clear (&self->lock);
 }
 
-/* Whether a straight line of elements leads to a sink. Whoever saves a manifest
- * wants its own bytes, not URLs that end with this pipeline. */
-static gboolean
-feeds_a_sink (GstElement *source)
+/* The element that the pad "src" is linked to, in or out of bins. */
+static GstElement *
+get_next (GstElement *element)
 {
-  g_autoptr (GstElement) element = gst_object_ref (source);
+  g_autoptr (GstPad) src = gst_element_get_static_pad (element, "src");
+  g_autoptr (GstPad) pad = src ? gst_pad_get_peer (src) : NULL;
 
-  for (guint hops = 0; element && !GST_IS_BIN (element) && hops < MAX_HOPS;
-       hops++) {
-    if (GST_OBJECT_FLAG_IS_SET (element, GST_ELEMENT_FLAG_SINK))
-      return TRUE;
+  while (pad && GST_IS_PROXY_PAD (pad)) {
+    g_autoptr (GstPad) inner =
+        GST_PAD (gst_proxy_pad_get_internal (GST_PROXY_PAD (pad)));
 
-    g_autoptr (GstPad) pad = gst_element_get_static_pad (element, "src");
-    g_autoptr (GstPad) peer = pad ? gst_pad_get_peer (pad) : NULL;
-    gst_object_unref (element);
-    element = peer ? gst_pad_get_parent_element (peer) : NULL;
+    gst_object_unref (pad);
+    pad = inner ? gst_pad_get_peer (inner) : NULL;
   }
-  return FALSE;
+  return pad ? gst_pad_get_parent_element (pad) : NULL;
+}
+
+/* The end of the straight line of elements that starts at `source`. Not
+ * for use in a query, which typefind makes with its lock held. */
+static GstElement *
+find_consumer (GstElement *source)
+{
+  GstElement *element = gst_object_ref (source), *next;
+
+  for (guint hops = 0; hops < MAX_HOPS && (next = get_next (element)); hops++) {
+    gst_object_unref (element);
+    element = next;
+  }
+  return element;
 }
 
 McInput *
@@ -235,7 +251,12 @@ mc_input_open (McSession *session, const McSettings *settings,
 
   if (!parsed)
     return NULL;
-  if (!mc_manifest_url_fits (parsed->url, FALSE) || feeds_a_sink (element))
+
+  /* Whoever saves a manifest wants its own bytes, not URLs that end with this
+   * pipeline. */
+  g_autoptr (GstElement) consumer = find_consumer (element);
+  if (!mc_manifest_url_fits (parsed->url, FALSE) ||
+      GST_OBJECT_FLAG_IS_SET (consumer, GST_ELEMENT_FLAG_SINK))
     return mc_input_open_plain (session, settings, location, error);
 
   Adaptive *self = g_new0 (Adaptive, 1);
@@ -254,6 +275,7 @@ mc_input_open (McSession *session, const McSettings *settings,
   self->settings = mc_settings_copy (settings);
   self->location = g_strdup (location);
   self->element = element;
+  self->by_source = mc_gateway_source_suits (consumer);
   self->end = MC_SIZE_UNKNOWN;
 
   /* Going by the name saves a request, and keeps a live manifest from being

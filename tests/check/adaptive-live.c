@@ -17,8 +17,24 @@ static void
 group_start (Group *group, const gchar *path)
 {
   for (guint i = 0; i < G_N_ELEMENTS (group->players); i++) {
-    g_autofree gchar *uri = device_uri (group->origin, path, i, i ? NO_UPLINK : "");
+    g_autofree gchar *uri =
+        device_uri (group->origin, path, i, i ? NO_UPLINK : "");
     group->players[i] = player_new (i == 2 ? "playbin3" : "uridecodebin", uri);
+  }
+  for (guint i = 0; i < G_N_ELEMENTS (group->players); i++)
+    player_wait_for_frames (group->players[i], 1);
+}
+
+static void
+group_wait_for_edge (Group *group, Player *local)
+{
+  for (guint i = 0; i < G_N_ELEMENTS (group->players); i++) {
+    guint start = assert_frames_follow (group->players[i], local);
+
+    /* Parsers and decoders hold back the last few frames. */
+    player_wait_for_frames (
+        group->players[i], CLIP_FRAMES - 2 * FRAGMENT_FRAMES - start);
+    assert_frames_follow (group->players[i], local);
   }
 }
 
@@ -39,17 +55,18 @@ publish (McOrigin *origin, const gchar *path, GString *text)
   mc_origin_add (origin, path, bytes);
 }
 
-/* A window that slides; all but the last are of one size. */
+/* A window that slides; those that are live are all of one size. */
 static void
-publish_playlist (McOrigin *origin, guint end)
+publish_playlist (McOrigin *origin, guint end, gboolean ended)
 {
   GString *text = g_string_new ("#EXTM3U\n#EXT-X-TARGETDURATION:1\n");
 
-  g_string_append_printf (text, "#EXT-X-MEDIA-SEQUENCE:%u\n", end - FIRST_FRAGMENTS);
+  g_string_append_printf (
+      text, "#EXT-X-MEDIA-SEQUENCE:%u\n", end - FIRST_FRAGMENTS);
   for (guint i = end - FIRST_FRAGMENTS; i < end; i++)
     g_string_append_printf (
         text, "#EXTINF:0.5,\n/ts/v%u.ts%s\n", i, i < 10 ? " " : "");
-  if (end == FRAGMENTS)
+  if (ended)
     g_string_append (text, "#EXT-X-ENDLIST\n");
   publish (origin, "/live.m3u8", text);
 }
@@ -59,16 +76,13 @@ GST_START_TEST (test_hls)
   g_autoptr (Player) local = player_new_local ("ts/v.m3u8");
   Group group = { streams_origin_new () };
 
-  publish_playlist (group.origin, FIRST_FRAGMENTS);
+  publish_playlist (group.origin, FIRST_FRAGMENTS, FALSE);
   group_start (&group, "/live.m3u8");
-  for (guint i = 0; i < G_N_ELEMENTS (group.players); i++)
-    player_wait_for_frames (group.players[i], 1);
 
-  publish_playlist (group.origin, FIRST_FRAGMENTS + 2);
-  guint start = assert_frames_follow (group.players[1], local);
-  player_wait_for_frames (
-      group.players[1], (FIRST_FRAGMENTS + 1) * FRAGMENT_FRAMES - start);
-  publish_playlist (group.origin, FRAGMENTS);
+  /* hlsdemux2 skips fragments that come along with the end of the list. */
+  publish_playlist (group.origin, FRAGMENTS, FALSE);
+  group_wait_for_edge (&group, local);
+  publish_playlist (group.origin, FRAGMENTS, TRUE);
 
   for (guint i = 0; i < G_N_ELEMENTS (group.players); i++) {
     player_wait_for_end (group.players[i]);
@@ -76,8 +90,8 @@ GST_START_TEST (test_hls)
             group.players[i]->frames->len,
         CLIP_FRAMES);
   }
-  fail_unless (
-      mc_origin_get_counters (group.origin).body_bytes <= streams_size ("ts") * 1.1);
+  fail_unless (mc_origin_get_counters (group.origin).body_bytes <=
+      streams_size ("ts") * 1.1);
   group_clear (&group);
 }
 GST_END_TEST;
@@ -94,7 +108,8 @@ publish_mpd (McOrigin *origin, GDateTime *epoch, guint fragments)
       "<MPD xmlns='urn:mpeg:dash:schema:mpd:2011' type='dynamic' "
       "profiles='urn:mpeg:dash:profile:isoff-live:2011' minBufferTime='PT1S' "
       "minimumUpdatePeriod='PT0.5S' suggestedPresentationDelay='PT100S' "
-      "timeShiftBufferDepth='PT200S' availabilityStartTime='%s' publishTime='%s'>"
+      "timeShiftBufferDepth='PT200S' availabilityStartTime='%s' "
+      "publishTime='%s'>"
       "<Period id='0' start='PT0S'><AdaptationSet contentType='video'>"
       "<Representation id='0' mimeType='video/mp4' codecs='avc1.42c00b' "
       "bandwidth='400000'><BaseURL>timeline/</BaseURL>"
@@ -115,18 +130,9 @@ GST_START_TEST (test_dash)
 
   publish_mpd (group.origin, epoch, FIRST_FRAGMENTS);
   group_start (&group, "/live.mpd");
-  for (guint i = 0; i < G_N_ELEMENTS (group.players); i++)
-    player_wait_for_frames (group.players[i], 1);
 
   publish_mpd (group.origin, epoch, FRAGMENTS);
-  for (guint i = 0; i < G_N_ELEMENTS (group.players); i++) {
-    guint start = assert_frames_follow (group.players[i], local);
-
-    /* A decoder holds back its last few frames. */
-    player_wait_for_frames (
-        group.players[i], CLIP_FRAMES - 2 * FRAGMENT_FRAMES - start);
-    assert_frames_follow (group.players[i], local);
-  }
+  group_wait_for_edge (&group, local);
   group_clear (&group);
 }
 GST_END_TEST;

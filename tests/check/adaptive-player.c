@@ -77,7 +77,8 @@ streams_size (const gchar *name)
 }
 
 gchar *
-device_uri (McOrigin *origin, const gchar *path, guint device, const gchar *more)
+device_uri (
+    McOrigin *origin, const gchar *path, guint device, const gchar *more)
 {
   g_autofree gchar *url = mc_origin_url (origin, path);
 
@@ -94,7 +95,8 @@ on_buffer (GstElement *sink, GstBuffer *buffer, GstPad *pad, Player *player)
   GstMapInfo map;
 
   fail_unless (gst_buffer_map (buffer, &map, GST_MAP_READ));
-  if (gst_structure_has_name (gst_caps_get_structure (caps, 0), "video/x-raw")) {
+  if (gst_structure_has_name (
+          gst_caps_get_structure (caps, 0), "video/x-raw")) {
     g_ptr_array_add (player->frames,
         g_compute_checksum_for_data (G_CHECKSUM_MD5, map.data, map.size));
   } else {

@@ -6,7 +6,7 @@
 #define MPD(body) OPEN "mediaPresentationDuration='PT5S'>" body "</MPD>"
 #define SET(body)                                                              \
   "<Period><AdaptationSet contentType='video'>" body "</AdaptationSet></"      \
-                                                     "Period>"
+  "Period>"
 #define REPRESENTATION(body)                                                   \
   "<Representation id='v' bandwidth='1000'>" body "</Representation>"
 #define ONLY(body) MPD (SET (REPRESENTATION (body)))

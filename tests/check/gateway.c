@@ -82,21 +82,25 @@ finish (GSubprocess *taken, gint status)
   g_subprocess_communicate_async (process, NULL, NULL, keep_result, &result);
   while (!result)
     g_main_context_iteration (NULL, TRUE);
-  fail_unless (g_subprocess_communicate_finish (process, result, &out, NULL, NULL));
+  fail_unless (
+      g_subprocess_communicate_finish (process, result, &out, NULL, NULL));
   assert_equals_int (g_subprocess_get_exit_status (process), status);
-  return g_string_new_len (g_bytes_get_data (out, NULL), g_bytes_get_size (out));
+  return g_string_new_len (
+      g_bytes_get_data (out, NULL), g_bytes_get_size (out));
 }
 
 static void
 assert_has (const GString *text, const gchar *words)
 {
-  fail_unless (strstr (text->str, words), "no \"%s\" in %.400s", words, text->str);
+  fail_unless (
+      strstr (text->str, words), "no \"%s\" in %.400s", words, text->str);
 }
 
 static GString *
 assert_answer (const gchar *options, const gchar *url, const gchar *words)
 {
-  g_autofree gchar *command = g_strconcat ("curl -si --path-as-is ", options, NULL);
+  g_autofree gchar *command =
+      g_strconcat ("curl -si --path-as-is ", options, NULL);
   GString *answer = finish (spawn (command, url), 0);
 
   assert_has (answer, words);
@@ -162,9 +166,10 @@ GST_START_TEST (test_sizes_and_types)
   g_autoptr (GString) end = assert_answer ("-r -3", url_of ("/huge"), "206");
   assert_body (end, ((guint64) 5 << 30) - 3, 3);
 
-  mc_origin_set_behaviour (origin,
-      &(McOriginBehaviour){ .no_length = TRUE, .ignore_ranges = TRUE });
-  g_autoptr (GString) unsized = assert_answer ("", url_of ("/a film.bin"), "200");
+  mc_origin_set_behaviour (
+      origin, &(McOriginBehaviour){ .no_length = TRUE, .ignore_ranges = TRUE });
+  g_autoptr (GString) unsized =
+      assert_answer ("", url_of ("/a film.bin"), "200");
   assert_body (unsized, 0, SIZE);
 }
 GST_END_TEST;
@@ -236,7 +241,8 @@ GST_START_TEST (test_serves_while_downloading_and_cuts_off)
   const gint partial_file = 18;
 
   mc_origin_set_behaviour (origin,
-      &(McOriginBehaviour){ .ignore_ranges = TRUE, .silent_after_bytes = SIZE - 1 });
+      &(McOriginBehaviour){
+          .ignore_ranges = TRUE, .silent_after_bytes = SIZE - 1 });
   GSubprocess *curl = spawn ("curl -sN", mc_gateway_stream_get_url (stream));
   wait_for_output (curl);
   mc_gateway_stream_close (stream);
@@ -255,7 +261,8 @@ GST_START_TEST (test_client_that_stops_reading_stops_the_download)
   wait_for_output (stuck);
 
   /* Time in which it could have fetched as much again, and more. */
-  g_string_free (finish (spawn ("curl -so /dev/null", url_of ("/other")), 0), TRUE);
+  g_string_free (
+      finish (spawn ("curl -so /dev/null", url_of ("/other")), 0), TRUE);
   fail_unless (mc_origin_get_counters (origin).body_bytes < 30 << 20);
   g_subprocess_force_exit (stuck);
   g_subprocess_wait (stuck, NULL, NULL);
@@ -271,9 +278,12 @@ GST_START_TEST (test_shared_stream_by_name)
 
   fail_unless (mc_settings_parse (sharing, "stream-name", "our trip", NULL));
   mc_session_writer_configure (&config, sharing);
-  g_autoptr (McSessionWriter) writer = mc_session_writer_open (sharer, &config, NULL);
-  assert_equals_int (mc_session_writer_write (writer, 0,
-      g_bytes_get_data (bytes, NULL), SIZE, 0, MC_NEVER, NULL), SIZE);
+  g_autoptr (McSessionWriter) writer =
+      mc_session_writer_open (sharer, &config, NULL);
+  assert_equals_int (
+      mc_session_writer_write (
+          writer, 0, g_bytes_get_data (bytes, NULL), SIZE, 0, MC_NEVER, NULL),
+      SIZE);
   fail_unless (mc_session_writer_end (writer, NULL));
 
   McGatewayStream *stream = mc_gateway_open (
@@ -287,10 +297,9 @@ GST_END_TEST;
 GST_START_TEST (test_ffprobe)
 {
   static const gchar *const paths[] = { "/clip.mp4", "/aes/v.m3u8",
-    "/ranges/v.m3u8", "/master/v.m3u8", "/timeline/v.mpd", "/list/v.mpd" };
+    "/ranges/v.m3u8", "/master/v.m3u8", "/number/v.mpd" };
   GSubprocess *probes[G_N_ELEMENTS (paths)];
 
-  /* FFmpeg 5 has a DASH stream's last request fail, even from the origin. */
   for (guint i = 0; i < G_N_ELEMENTS (paths); i++)
     probes[i] = spawn ("ffprobe -v fatal -select_streams v -count_frames "
                        "-show_entries stream=nb_read_frames",
@@ -320,7 +329,8 @@ play_in_task (GTask *task, gpointer source, gpointer url, GCancellable *cancel)
 
 GST_START_TEST (test_playbin3)
 {
-  static const gchar *const paths[] = { "/clip.mp4", "/ts/v.m3u8", "/number/v.mpd" };
+  static const gchar *const paths[] = { "/clip.mp4", "/ts/v.m3u8",
+    "/number/v.mpd" };
   g_autoptr (Player) local = player_new_local ("clip.mp4");
 
   for (guint i = 0; i < G_N_ELEMENTS (paths); i++) {

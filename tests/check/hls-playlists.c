@@ -163,7 +163,8 @@ GST_END_TEST;
 GST_START_TEST (test_faults_are_named)
 {
   static const gchar *const cases[][2] = {
-    { "", "neither" },
+    { "", "empty" },
+    { "v.ts\n", "neither" },
     { "<html>Sign in</html>", "web page" },
     { "#EXTM3U\n#EXTINF:1,Song\nsong.mp3\n", "TARGETDURATION" },
     { HEAD ONE "file:///etc/passwd\n", "Line 4: It names a file: URL" },

@@ -21,6 +21,11 @@ device_dep = declare_dependency(
     dependencies: [gst_check_dep, origin_server_dep]),
   dependencies: origin_server_dep)
 
+adaptive_player_dep = declare_dependency(
+  link_with: static_library('mcadaptiveplayer', 'adaptive-player.c',
+    dependencies: [gst_check_dep, origin_server_dep]),
+  dependencies: origin_server_dep)
+
 # One line a test: NAME is built from NAME.c. Optional keys:
 #   deps     what it links, besides gst-check and GIO
 #   sources  further files
@@ -59,6 +64,9 @@ check_tests = [
   {'name': 'rendition', 'deps': adaptive_dep},
   {'name': 'timeline', 'deps': get_variable('timeline_dep', []),
     'if': is_variable('timeline_dep')},
+  {'name': 'adaptive-playback', 'deps': adaptive_player_dep, 'plugin': true},
+  {'name': 'adaptive-live', 'deps': adaptive_player_dep, 'plugin': true},
+  {'name': 'gateway', 'deps': [adaptive_player_dep, gateway_dep]},
   {'name': 'rlnc', 'deps': [coding_dep]},
   {'name': 'plan-command', 'deps': plan_dep},
   {'name': 'plan-optimum', 'deps': [plan_solver_dep, glpk_dep],

@@ -1,0 +1,107 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+#include "elements/gateway-source.h"
+
+#include <string.h>
+
+#define SCHEME "microcast+gateway"
+
+static GstURIType
+get_uri_type (GType type)
+{
+  return GST_URI_SRC;
+}
+
+static const gchar *const *
+get_protocols (GType type)
+{
+  static const gchar *const protocols[] = { SCHEME, NULL };
+
+  return protocols;
+}
+
+static gchar *
+with_scheme (const gchar *scheme, const gchar *uri)
+{
+  return uri ? g_strconcat (scheme, strchr (uri, ':'), NULL) : NULL;
+}
+
+static gchar *
+get_uri (GstURIHandler *handler)
+{
+  g_autofree gchar *location = NULL;
+
+  g_object_get (handler, "location", &location, NULL);
+  return with_scheme (SCHEME, location);
+}
+
+static gboolean
+set_uri (GstURIHandler *handler, const gchar *uri, GError **error)
+{
+  g_autofree gchar *location = with_scheme ("http", uri);
+
+  /* The gateway has a timeout of its own, and then says why. */
+  g_object_set (
+      handler, "location", location, "proxy", "direct://", "timeout", 0, NULL);
+  return TRUE;
+}
+
+static void
+init_uri_handler (gpointer iface, gpointer data)
+{
+  GstURIHandlerInterface *handler = iface;
+
+  handler->get_type = get_uri_type;
+  handler->get_protocols = get_protocols;
+  handler->get_uri = get_uri;
+  handler->set_uri = set_uri;
+}
+
+/* Returns the type, or NULL without souphttpsrc. */
+static gpointer
+register_element (gpointer data)
+{
+  static const GInterfaceInfo uri_handler = { init_uri_handler };
+  g_autoptr (GstElement) model = gst_element_factory_make ("souphttpsrc", NULL);
+  GTypeQuery parent;
+
+  if (!model)
+    return NULL;
+  g_type_query (G_OBJECT_TYPE (model), &parent);
+
+  GType type =
+      g_type_register_static_simple (parent.type, "GstMicrocastGatewaySrc",
+          parent.class_size, NULL, parent.instance_size, NULL, 0);
+  g_type_add_interface_static (type, GST_TYPE_URI_HANDLER, &uri_handler);
+  return gst_element_register (
+             NULL, "microcastgatewaysrc", GST_RANK_PRIMARY, type)
+      ? GSIZE_TO_POINTER (type)
+      : NULL;
+}
+
+static gboolean
+is_a (gpointer object, const gchar *name)
+{
+  GType type = g_type_from_name (name);
+
+  return type && G_TYPE_CHECK_INSTANCE_TYPE (object, type);
+}
+
+gboolean
+mc_gateway_source_suits (GstElement *consumer)
+{
+  g_autoptr (GstObject) bin = gst_object_get_parent (GST_OBJECT (consumer));
+
+  return is_a (consumer, "GstAdaptiveDemux") || is_a (bin, "GstDecodeBin") ||
+      is_a (bin, "GstURIDecodeBin");
+}
+
+gchar *
+mc_gateway_source_make_uri (const gchar *url)
+{
+  static GOnce registered = G_ONCE_INIT;
+
+  return g_once (&registered, register_element, NULL)
+      ? with_scheme (SCHEME, url)
+      : g_strdup (url);
+}
