@@ -40,10 +40,14 @@ def optimum_kbit(group: Group) -> float:
     return plan(group)["pseudo-broadcast"]
 
 
+def simulate(group: Group) -> Result:
+    return _output(SIMULATOR, "--cell", _listed(group.cells), "--air", group.air.kbit,
+                   "--loss", group.air.loss, "--size", group.size)
+
+
 def compare(group: Group) -> Result:
     """The plan, and under "simulated" the rate of the protocol's own code."""
-    run = _output(SIMULATOR, "--cell", _listed(group.cells), "--air", group.air.kbit,
-                  "--loss", group.air.loss, "--size", group.size)
+    run = simulate(group)
     return {**plan(group), "ok": run["ok"], "simulated": group.size * 8e-3 / run["seconds"]}
 
 

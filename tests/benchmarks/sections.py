@@ -249,9 +249,22 @@ def show_coding(results: Results, page: Page) -> str:
         ["m=25, Mbit/s", "Encode", "Decode"], ([label, *rates] for label, rates in at_25.items()))
 
 
+CROWD = Group((1000,) * 16 + (0,) * 112, Air(60_000, loss=0.05), 40_000_000)
+
+
 def show_sweep(results: Results, page: Page) -> str:
-    return table(["Figure", "Value"], ([f"`{key}`", value]
-                 for key, value in results["sweep"][0].items() if key not in ("ok", "logs")))
+    return table(["Figure", "Measured", "Target"], (
+        [about, spread(results[name], figure, digits), target]
+        for about, name, figure, digits, target in [
+            ("Groups in the sweep", "sweep", "groups", 0, ""),
+            ("Share of the optimum, median", "sweep", "median_of_optimum", 3, ">= 0.90"),
+            ("The same, tenth percentile", "sweep", "tenth_percentile_of_optimum", 3, ""),
+            ("The same, worst group", "sweep", "worst_of_optimum", 3, ""),
+            ("Worst device with an uplink, over its rate alone", "sweep", "worst_of_alone", 3,
+             ">= 0.95"),
+            ("128 devices: `share_of_links`", "crowd", "share_of_links", 3, ""),
+            ("128 devices: control traffic's share of the air", "crowd", "control_share", 3,
+             "<= 0.10")]))
 
 
 def row_jobs(name: str) -> list[Job]:
@@ -288,5 +301,6 @@ SECTIONS = {
                                               180 if command == programs.SOUP else 40)]
                        for name, command in ENERGY.items()}, show_energy),
     "coding": Section({"coding": [Job(models.coding, 10, ALONE)]}, show_coding),
-    "sweep": Section({"sweep": [Job(models.sweep, 60, 2)]}, show_sweep),
+    "sweep": Section({"sweep": [Job(models.sweep, 60, 2)],
+                      "crowd": [Job(partial(models.simulate, CROWD), 0)]}, show_sweep),
 }
