@@ -3,8 +3,8 @@
 
 Four devices of the testbed play a video while they download it, each with a monotonic clock
 that is hours from the others'. One joins late, the group pauses and seeks, and the clock's
-owner is killed. Each screen writes a frame to a pipe when it is due, and this program notes
-when it arrives, so the figure includes the scheduling of both.
+owner is killed. Each screen sends a frame down a socket when it is due, and the kernel notes
+the time, so the figure includes how late the screens, which share this machine, get a core.
 """
 
 import argparse
@@ -12,6 +12,8 @@ import json
 import os
 import select
 import shlex
+import socket
+import struct
 import sys
 import time
 from collections import defaultdict
@@ -28,22 +30,29 @@ VIDEO_KBIT, VIDEO_SECONDS = 1000, 180
 TARGET_MS = 20
 FRAMES_PER_PHASE = 150
 PHASE_TIMEOUT = 60
+SO_TIMESTAMPNS, TIMESPEC = 35, struct.Struct("@ll")
+# Runs the rest of its arguments with descriptor 9 connected to the first.
+CONNECT = ("import os, socket, sys; s = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM); "
+           "s.connect(sys.argv[1]); os.dup2(s.fileno(), 9); os.execvp(sys.argv[2], sys.argv[2:])")
 
 
 class Screens:
     def __init__(self, bed, url):
         self.bed, self.url = bed, url
-        self.processes, self.pipes, self.controls = {}, {}, {}
+        self.processes, self.sockets, self.controls = {}, {}, {}
 
     def start(self, host):
         frames, controls = self.bed.dir / f"frames-{host}", self.bed.dir / f"controls-{host}"
-        for path in frames, controls:
-            os.mkfifo(path)
-        self.pipes[os.open(frames, os.O_RDWR)] = host
+        receiver = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        receiver.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        receiver.bind(str(frames))
+        self.sockets[receiver] = host
+        os.mkfifo(controls)
         self.controls[host] = os.open(controls, os.O_RDWR)
         self.processes[host] = self.bed.spawn(host, "exec " + shlex.join([
+            sys.executable, "-c", CONNECT, str(frames), "nice", "-n", "-10",
             "unshare", "--time", f"--monotonic={10_000 * host}", "--fork", MICROCAST, "play",
-            "--sync", "--json", "--interface=wlan0", sink_option(frames), self.url,
+            "--sync", "--json", "--interface=wlan0", sink_option("fdsink fd=9 sync=true"), self.url,
         ]) + f" <{controls}")
 
     def tell(self, host, line):
@@ -60,10 +69,13 @@ class Screens:
 
     def read(self, timeout):
         """Returns (host, frame, time) for what comes next."""
-        ready = select.select(self.pipes, [], [], timeout)[0]
-        now = time.monotonic()
-        return [(self.pipes[pipe], number, now)
-                for pipe in ready for number in read_numbers(os.read(pipe, 256 * BITS))]
+        frames = []
+        for receiver in select.select(self.sockets, [], [], timeout)[0]:
+            data, ancillary, *_ = receiver.recvmsg(BITS, socket.CMSG_SPACE(TIMESPEC.size))
+            seconds, nanoseconds = TIMESPEC.unpack(ancillary[0][2])
+            frames += [(self.sockets[receiver], number, seconds + nanoseconds / 1e9)
+                       for number in read_numbers(data)]
+        return frames
 
     def wait_until_still(self):
         deadline = time.monotonic() + PHASE_TIMEOUT

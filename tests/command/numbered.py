@@ -19,11 +19,9 @@ def make_video(path: Path, seconds: int, *encoder_options: str) -> bytes:
     return path.read_bytes()
 
 
-def sink_option(path: Path, timed: bool = True) -> str:
-    """Writes each frame to `path` at the moment when a screen would show it."""
+def sink_option(sink: str) -> str:
     return ("--video-sink=videoconvert ! videoscale method=nearest-neighbour add-borders=false"
-            f" ! video/x-raw,format=GRAY8,width={BITS},height=1"
-            f" ! filesink buffer-mode=unbuffered sync={timed} location={path}")
+            f" ! video/x-raw,format=GRAY8,width={BITS},height=1 ! {sink}")
 
 
 def read_numbers(data: bytes) -> list[int]:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import browser
 from server import Server
-from support import GroupTest, wait_for
+from support import GroupTest
 
 
 def photograph(group: GroupTest, page: browser.Browser, folder: Path) -> None:
@@ -22,11 +22,12 @@ def photograph(group: GroupTest, page: browser.Browser, folder: Path) -> None:
 
     film = group.dir / "film.mp4"
     subprocess.run(["ffmpeg", "-v", "error", "-f", "lavfi", "-i",
-                    "gradients=s=640x270:d=300:r=5:n=3:c0=0x14306b:c1=0x0c8f78:c2=0xf0b35a:seed=2",
+                    "mandelbrot=s=752x352:r=1:start_scale=1.4:inner=black,trim=end=1,"
+                    "loop=299:1,setpts=N/TB",
                     "-pix_fmt", "yuv420p", "-preset", "ultrafast", "-b:v", "1M", "-x264-params",
                     "nal-hrd=cbr:vbv-bufsize=1000", "-movflags", "+faststart", film], check=True)
     group.origin.bytes_per_second = 110_000
-    group.env.update(MICROCAST_KEY="a passphrase", MICROCAST_LEND_LOCAL="true")
+    group.env.update(MICROCAST_KEY="a passphrase", MICROCAST_GROUP="road-trip")
 
     server = Server(group, "--device-name=Dashboard")
     page.driver.get(server.url.partition("#")[0])
@@ -35,14 +36,15 @@ def photograph(group: GroupTest, page: browser.Browser, folder: Path) -> None:
     page.find("#app")
     shoot("empty-")
 
-    Server(group, "--device-name=Phone")
-    Server(group, "--device-name=Rear screen").call("POST", "shares?name=Beach.mp4", bytes(8 << 20))
+    others = [Server(group, f"--device-name={name}") for name in ("Phone", "Rear screen")]
+    others[1].call("POST", "shares?name=Beach.mp4", bytes(8 << 20))
     page.wait_for_text("#device-count", "3")
-    page.find("#location").send_keys(group.origin.publish("Aurora.mp4", film.read_bytes()), "\n")
-    page.button("Play Aurora.mp4").click()
-    started = time.monotonic()
-    wait_for(lambda: server.state()["streams"][0]["held-bytes"] > film.stat().st_size * 0.7
-             or time.monotonic() > started + 60, "most of the film")
+    url = group.origin.publish("Fractals.mp4", film.read_bytes())
+    page.find("#location").send_keys(url, "\n")
+    for other in others:
+        other.call("POST", "streams", {"location": url})
+    page.button("Play Fractals.mp4").click()
+    time.sleep(60)  # fills the charts
     page.evaluate("document.activeElement.blur()")
     shoot("")
     page.find("#location").send_keys(group.origin.publish("gone.mp4", 404), "\n")

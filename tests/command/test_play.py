@@ -15,8 +15,11 @@ class Player(GroupTest):
     def publish(self, seconds=SECONDS):
         return self.origin.publish("film.mp4", make_video(self.dir / "film.mp4", seconds))
 
+    def sink(self, name, timed=True):
+        return sink_option(f"filesink buffer-mode=unbuffered sync={timed} location={name}")
+
     def screen(self, name, *args):
-        return self.start("play", sink_option(self.dir / name), *args)
+        return self.start("play", self.sink(name), *args)
 
     def shown(self, name):
         return read_numbers((self.dir / name).read_bytes())
@@ -27,7 +30,7 @@ class Play(Player):
         url = self.publish(4)
         self.start("share", "film.mp4").expect("sharing")
         for location in url, "film.mp4":
-            end = self.last_json("play", sink_option(self.dir / "frames", timed=False), location)
+            end = self.last_json("play", self.sink("frames", timed=False), location)
             self.assertEqual(end, {"event": "end"})
             self.assertEqual(self.shown("frames"), list(range(4 * FPS)))
 
@@ -36,7 +39,7 @@ class Play(Player):
         urls = {path.name: self.origin.publish(path.name, path.read_bytes())
                 for path in self.dir.iterdir()}
         self.env["MICROCAST_CONTRIBUTE"] = "false"
-        self.microcast("play", "--contribute", sink_option(self.dir / "frames", timed=False),
+        self.microcast("play", "--contribute", self.sink("frames", timed=False),
                        urls["film.m3u8"])
         self.assertEqual(self.shown("frames"), list(range(4 * FPS)))
 

@@ -21,7 +21,7 @@ static const GOptionEntry options[] = {
 static void
 print_devices (const McStats *stats)
 {
-  printf ("%-22s %-16s %s\n", "ADDRESS", "UPLINK", "DEVICE");
+  printf ("%-22s %-12s %s\n", "ADDRESS", "UPLINK", "DEVICE");
   for (guint i = 1; i < stats->devices->len; i++) {
     const McDeviceStats *device =
         &g_array_index (stats->devices, McDeviceStats, i);
@@ -29,10 +29,10 @@ print_devices (const McStats *stats)
         ? g_strdup_printf ("%u hops away", device->hops)
         : mc_address_to_string (&device->address);
     g_autofree gchar *rate = mc_format_rate (device->uplink_rate_bps);
-    const gchar *uplink = device->uplink_rate_bps ? rate : "not measured";
 
-    printf ("%-22s %-16s %s\n", address,
-        device->contributing ? uplink : "not contributing", device->name);
+    printf ("%-22s %-12s %s\n", address,
+        device->contributing && device->uplink_rate_bps ? rate : "idle",
+        device->name);
   }
 }
 

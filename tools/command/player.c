@@ -218,6 +218,25 @@ mc_player_get_duration (McPlayer *player)
       : GST_CLOCK_TIME_NONE;
 }
 
+GstClockTime
+mc_player_get_origin (McPlayer *player)
+{
+  g_autoptr (GstPad) pad = NULL;
+  g_autoptr (GstEvent) event = NULL;
+  const GstSegment *segment;
+
+  g_signal_emit_by_name (player->pipeline, "get-video-pad", 0, &pad);
+  if (!pad)
+    g_signal_emit_by_name (player->pipeline, "get-audio-pad", 0, &pad);
+  if (!pad || !(event = gst_pad_get_sticky_event (pad, GST_EVENT_SEGMENT, 0)))
+    return GST_CLOCK_TIME_NONE;
+  gst_event_parse_segment (event, &segment);
+  if (segment->format != GST_FORMAT_TIME ||
+      segment->time + segment->offset < segment->base)
+    return GST_CLOCK_TIME_NONE;
+  return segment->time + segment->offset - segment->base;
+}
+
 gboolean
 mc_player_seek (McPlayer *player, GstClockTime position)
 {

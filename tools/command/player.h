@@ -38,7 +38,10 @@ gboolean mc_player_can_seek (McPlayer *player);
 GstClockTime mc_player_get_position (McPlayer *player);
 GstClockTime mc_player_get_duration (McPlayer *player);
 
-/* To exactly `position`, which becomes running time 0. */
+/* The position at running time 0, or GST_CLOCK_TIME_NONE. After a seek, it is
+ * the one asked for if the demuxer can be exact; MPEG-TS lands near it. */
+GstClockTime mc_player_get_origin (McPlayer *player);
+
 gboolean mc_player_seek (McPlayer *player, GstClockTime position);
 void mc_player_set_playing (McPlayer *player, gboolean playing);
 /* Plays with running time 0 at `base_time` on `clock`, however late that is.

@@ -19,6 +19,8 @@
 #define MAX_LEAD (16 * GST_SECOND)
 /* A player later than this seeks. Any other drops frames to catch up. */
 #define MAX_LATENESS (1 * GST_SECOND)
+/* For a demuxer that lands before the position it was asked for. */
+#define CATCH_UP_TIME (3 * GST_SECOND)
 
 /* A viewer's word outranks one that the owner gave at the same moment. */
 #define OWNER_STEP 1
@@ -39,10 +41,10 @@ struct McSync {
   guint64 clock_epoch;
   McTime address_checked_us, ready_since_us;
 
-  GstClockTime cued; /* the position at running time 0 */
+  GstClockTime cued; /* the position last sought */
   GstClockTime lead;
   GstClock *running_on; /* NULL while the player is paused at `cued` */
-  GstClockTime base_time;
+  GstClockTime cue_time, base_time; /* while it runs */
 };
 
 static void
@@ -178,48 +180,65 @@ is_ready (McSync *sync)
   return mc_player_is_settled (sync->player) && !sync->player->buffering;
 }
 
+/* When the playing timeline is at `position`. */
+static GstClockTime
+get_time_of (const McSync *sync, GstClockTime position)
+{
+  return sync->own.timeline.start + (position - sync->own.timeline.position);
+}
+
 static gboolean
 has_fallen_behind (McSync *sync, GstClockTime now)
 {
   GstClockTime position = mc_player_get_position (sync->player);
 
   return GST_CLOCK_TIME_IS_VALID (position) && is_ready (sync) &&
-      position + MAX_LATENESS <
-      mc_timeline_get_position (&sync->own.timeline, now);
+      now > sync->cue_time + CATCH_UP_TIME &&
+      now > get_time_of (sync, position) + MAX_LATENESS;
+}
+
+/* Whether the player has to seek to meet the playing timeline. */
+static gboolean
+needs_cue (McSync *sync, GstClockTime now)
+{
+  GstClockTime cue_time = get_time_of (sync, sync->cued);
+
+  if (sync->running_on)
+    return cue_time != sync->cue_time || has_fallen_behind (sync, now);
+  if (sync->cued < sync->own.timeline.position ||
+      cue_time > now + sync->lead + MAX_LATENESS)
+    return TRUE;
+  if (!is_ready (sync) || now <= cue_time + MAX_LATENESS)
+    return FALSE;
+  sync->lead = MIN (2 * sync->lead, MAX_LEAD);
+  return TRUE;
 }
 
 static void
 follow_playing (McSync *sync)
 {
-  const McTimeline *timeline = &sync->own.timeline;
-  GstClockTime now = get_time (sync);
-  GstClockTime base_time = timeline->start + (sync->cued - timeline->position);
-  GstClockTimeDiff early = GST_CLOCK_DIFF (now, base_time);
+  GstClockTime now = get_time (sync), origin, base_time;
 
-  if (sync->running_on) {
-    if (base_time != sync->base_time || has_fallen_behind (sync, now)) {
-      cue (sync, mc_timeline_get_position (timeline, now + sync->lead));
-      return;
-    }
-  } else if (early > (GstClockTimeDiff) (sync->lead + MAX_LATENESS) ||
-      sync->cued < timeline->position) {
-    cue (sync, mc_timeline_get_position (timeline, now + sync->lead));
-    return;
-  } else if (!is_ready (sync)) {
-    return;
-  } else if (-early > (GstClockTimeDiff) MAX_LATENESS) {
-    cue (sync, mc_timeline_get_position (timeline, now + sync->lead));
-    sync->lead = MIN (2 * sync->lead, MAX_LEAD);
+  if (needs_cue (sync, now)) {
+    cue (
+        sync, mc_timeline_get_position (&sync->own.timeline, now + sync->lead));
     return;
   }
+  if (!sync->running_on && !is_ready (sync))
+    return;
 
-  if (sync->running_on != sync->clock.clock) {
-    gst_object_replace (
-        (GstObject **) &sync->running_on, GST_OBJECT (sync->clock.clock));
-    sync->base_time = base_time;
-    sync->lead = MIN_LEAD;
-    mc_player_play_at (sync->player, sync->running_on, base_time);
-  }
+  origin = mc_player_get_origin (sync->player);
+  base_time = get_time_of (
+      sync, GST_CLOCK_TIME_IS_VALID (origin) ? origin : sync->cued);
+  if (sync->running_on == sync->clock.clock &&
+      ABS (GST_CLOCK_DIFF (base_time, sync->base_time)) < GST_MSECOND)
+    return;
+  gst_object_replace (
+      (GstObject **) &sync->running_on, GST_OBJECT (sync->clock.clock));
+  sync->cue_time = get_time_of (sync, sync->cued);
+  sync->base_time = base_time;
+  sync->lead = MIN_LEAD;
+  mc_player_play_at (sync->player, sync->running_on, base_time);
 }
 
 static void

@@ -45,9 +45,8 @@ function describeDevice(device) {
     device.hops > 1 && `${device.hops} hops away`,
     device["access-point"] && "access point",
     device["uplink-bytes"] > 0 && `fetched ${formatBytes(device["uplink-bytes"])}`,
-    !device.contributing && "not contributing",
     device.loss >= 0.05 && `${formatShare(device.loss, 1)} loss`,
-  ].filter(Boolean).join(" · ") || "ready to contribute";
+  ].filter(Boolean).join(" · ") || "nothing fetched yet";
   return words[0].toUpperCase() + words.slice(1);
 }
 

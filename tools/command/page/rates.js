@@ -6,7 +6,7 @@ import { byId, formatRate, renderList, setText } from "./dom.js";
 
 const SPAN_MS = 60000;
 // Counters move a segment at a time, so a rate is taken over a few polls.
-const SMOOTHING_MS = 2000;
+const SMOOTHING_MS = 4000;
 const LEAST_SCALE_BPS = 100000;
 
 const LINKS = [
@@ -46,7 +46,7 @@ const peak = (id) => Math.max(...histories.get(id).map(({ bps }) => bps));
 export function commonScale(ids) {
   const highest = Math.max(LEAST_SCALE_BPS, ...ids.map(peak));
   const decade = 10 ** Math.floor(Math.log10(highest));
-  return decade * [1, 2, 5, 10].find((step) => decade * step >= highest);
+  return decade * [1, 2, 3, 5, 10].find((step) => decade * step >= highest);
 }
 
 export function drawRate(parts, id, scale) {
