@@ -12,8 +12,8 @@
  * ## Example launch lines
  * |[
  * gst-launch-1.0 udpsrc port=5004 ! microcastnc ! decodebin ! autovideosink
- * gst-launch-1.0 videotestsrc is-live=true ! x264enc tune=zerolatency ! \
- *     mpegtsmux ! microcastnc redundancy=0.5 ! udpsink port=5004
+ * gst-launch-1.0 videotestsrc is-live=true ! vp8enc deadline=1 ! \
+ *     webmmux streamable=true ! microcastnc redundancy=0.5 ! udpsink port=5004
  * ]| Carries a live stream across a lossy link.
  * |[
  * gst-launch-1.0 udpsrc port=5004 ! microcastnc mode=recode ! udpsink port=5006
