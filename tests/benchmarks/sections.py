@@ -158,7 +158,7 @@ def show_distributors(results: Results, page: Page) -> str:
         for place, (name, label) in enumerate(DISTRIBUTORS.items()):
             axes.bar([i + (place - 1) / 4 for i in range(len(TOPOLOGIES))],
                      [copies[name, topology] for topology in TOPOLOGIES], 0.23, label=label,
-                     hatch=("", "//", "..")[place], edgecolor="white")
+                     hatch=("", "//", "xx")[place], edgecolor="white")
         axes.set(xticks=range(len(TOPOLOGIES)), xticklabels=TOPOLOGIES,
                  ylabel="Copies of the file on the air")
     return page.image("distributors", "Local traffic of the three distributors") + table(
@@ -289,7 +289,7 @@ SECTIONS = {
                           show_assignment),
     "distributors": Section({
         f"{name} {topology}": [
-            ours(Group([550 * (host == run) for host in range(4)], air, 2_000_000), name)
+            ours(Group([550 * (host == run) for host in range(4)], air, 4_000_000), name)
             for run in range(RUNS)]
         for name in DISTRIBUTORS for topology, air in TOPOLOGIES.items()}, show_distributors),
     "devices": Section({"defaults souphttpsrc": [SOUP_ALONE] * RUNS,
