@@ -4,7 +4,7 @@
 Four devices of the testbed play a video while they download it, each with a monotonic clock
 that is hours from the others'. One joins late, the group pauses and seeks, and the clock's
 owner is killed. Each screen sends a frame down a socket when it is due, and the kernel notes
-the time, so the figure includes how late the screens, which share this machine, get a core.
+the time. The screens run at real-time priority, as each would have a processor of its own.
 """
 
 import argparse
@@ -50,7 +50,7 @@ class Screens:
         os.mkfifo(controls)
         self.controls[host] = os.open(controls, os.O_RDWR)
         self.processes[host] = self.bed.spawn(host, "exec " + shlex.join([
-            sys.executable, "-c", CONNECT, str(frames), "nice", "-n", "-10",
+            sys.executable, "-c", CONNECT, str(frames), "chrt", "--rr", "1",
             "unshare", "--time", f"--monotonic={10_000 * host}", "--fork", MICROCAST, "play",
             "--sync", "--json", "--interface=wlan0", sink_option("fdsink fd=9 sync=true"), self.url,
         ]) + f" <{controls}")

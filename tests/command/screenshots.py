@@ -22,7 +22,8 @@ def photograph(group: GroupTest, page: browser.Browser, folder: Path) -> None:
 
     film = group.dir / "film.mp4"
     subprocess.run(["ffmpeg", "-v", "error", "-f", "lavfi", "-i",
-                    "mandelbrot=s=752x352:r=1:start_scale=1.4:inner=black,trim=end=1,"
+                    "mandelbrot=s=752x352:r=1:start_scale=2.1:start_x=-0.7:start_y=0:inner=black,"
+                    "trim=end=1,hue=s=0,lutrgb=r=val/4:g=16+val*0.6:b=40+val*0.8,"
                     "loop=299:1,setpts=N/TB",
                     "-pix_fmt", "yuv420p", "-preset", "ultrafast", "-b:v", "1M", "-x264-params",
                     "nal-hrd=cbr:vbv-bufsize=1000", "-movflags", "+faststart", film], check=True)

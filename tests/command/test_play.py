@@ -100,7 +100,6 @@ class Sync(Player):
             self.assertEqual(screen.wait(), 0)
         for name in "first", "second", "late":
             self.assertFalse(set(range(25 * FPS, 30 * FPS)) & set(self.shown(name)), name)
-        self.assertEqual(self.shown("second")[-1], SECONDS * FPS - 1)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,8 @@
 #define ROUND_TRIP_LIMIT (10 * GST_MSECOND)
 #define LIMIT_DOUBLING_US (2 * G_USEC_PER_SEC)
 #define MAX_DOUBLINGS 5
+/* Puts the clock's packets in Wi-Fi's voice queue, ahead of the video. */
+#define DSCP_VOICE 48
 
 static void
 set_endpoint (McGroupClock *self, const guint8 address[4], guint16 port)
@@ -53,8 +55,10 @@ mc_group_clock_serve (McGroupClock *self, const guint8 address[4])
   set_endpoint (self, address, 0);
   inet_ntop (AF_INET, address, host, sizeof host);
   self->provider = gst_net_time_provider_new (self->clock, host, 0);
-  if (self->provider)
+  if (self->provider) {
+    g_object_set (self->provider, "qos-dscp", DSCP_VOICE, NULL);
     g_object_get (self->provider, "port", &port, NULL);
+  }
   return self->port = port;
 }
 
@@ -67,6 +71,7 @@ new_client (const guint8 address[4], guint16 port)
 
   inet_ntop (AF_INET, address, host, sizeof host);
   client = gst_net_client_clock_new ("group-clock", host, port, 0);
+  g_object_set (client, "qos-dscp", DSCP_VOICE, NULL);
   g_object_get (client, "internal-clock", &internal, NULL);
   g_object_set (internal, "timeout", (guint64) POLL_INTERVAL, "window-size",
       FITTED_ANSWERS, "window-threshold", FIRST_ANSWERS, NULL);

@@ -17,7 +17,10 @@
 /* How far ahead of a playing group a screen seeks; doubled when too short. */
 #define MIN_LEAD (500 * GST_MSECOND)
 #define MAX_LEAD (16 * GST_SECOND)
-/* A player later than this seeks. Any other drops frames to catch up. */
+/* A player that is ready later than this seeks further ahead. */
+#define MAX_LATE_START (10 * GST_MSECOND)
+/* So does one that falls this far behind. Any other drops frames to catch up.
+ */
 #define MAX_LATENESS (1 * GST_SECOND)
 /* For a demuxer that lands before the position it was asked for. */
 #define CATCH_UP_TIME (3 * GST_SECOND)
@@ -208,7 +211,7 @@ needs_cue (McSync *sync, GstClockTime now)
   if (sync->cued < sync->own.timeline.position ||
       cue_time > now + sync->lead + MAX_LATENESS)
     return TRUE;
-  if (!is_ready (sync) || now <= cue_time + MAX_LATENESS)
+  if (!is_ready (sync) || now <= cue_time + MAX_LATE_START)
     return FALSE;
   sync->lead = MIN (2 * sync->lead, MAX_LEAD);
   return TRUE;
