@@ -63,11 +63,10 @@ host_enter (Host host)
 static void
 run_ip (Host host, const gchar *commands)
 {
-  const gchar *argv[] = { "/bin/sh", "-ec",
-    "PATH=$PATH:/usr/sbin:/sbin; echo \"$0\" | ip -batch -;"
-    "while ip link | grep -q 'LOWER_UP.*state [A-Z]*DOWN';"
-    "do sleep 0.01; done",
-    commands, NULL };
+  const gchar *script = "PATH=$PATH:/usr/sbin:/sbin; echo \"$0\" | ip -batch -;"
+                        "while ip link | grep -q 'LOWER_UP.*state [A-Z]*DOWN';"
+                        "do sleep 0.01; done";
+  const gchar *argv[] = { "/bin/sh", "-ec", script, commands, NULL };
   gint status = -1;
 
   host_enter (host);

@@ -123,11 +123,19 @@ count_entries (const gchar *path)
   return count;
 }
 
+static gpointer
+do_nothing (gpointer unused)
+{
+  return NULL;
+}
+
 GST_START_TEST (test_freeing_at_any_moment_leaks_nothing)
 {
   Host host = probe_join (1, PROBE_IPV4, FALSE)->host;
 
   probes_free ();
+  /* A sanitizer starts a thread of its own along with the first. */
+  g_thread_join (g_thread_new (NULL, do_nothing, NULL));
   guint descriptors = count_entries ("/proc/self/fd");
   guint threads = count_entries ("/proc/self/task");
 
@@ -139,8 +147,13 @@ GST_START_TEST (test_freeing_at_any_moment_leaks_nothing)
   }
 
   /* Nothing announces that a detached thread has ended. */
-  while (count_entries ("/proc/self/task") > threads)
+  for (guint tries = 0; tries < 6000; tries++) {
+    if (count_entries ("/proc/self/task") <= threads &&
+        count_entries ("/proc/self/fd") == descriptors)
+      break;
     g_usleep (10 * MC_MSECOND);
+  }
+  fail_unless (count_entries ("/proc/self/task") <= threads);
   assert_equals_int (count_entries ("/proc/self/fd"), descriptors);
 }
 GST_END_TEST;
