@@ -85,7 +85,7 @@ hub_would_pass_on (McNode *node, McChannel *channel, const McJob *job)
   McPeer *hub = mc_channel_hub (node, channel);
   McMember *member = hub ? mc_stream_member (job->stream, hub) : NULL;
 
-  return job->whole && member && member->agrees &&
+  return job->push && member && member->agrees &&
       !mc_member_has (member, job->segment) &&
       !(member->advert.flags & MC_ADVERT_WRITTEN &&
           member->advert.flags & MC_ADVERT_PRODUCING);
@@ -114,7 +114,7 @@ plan_route (McNode *node, McChannel *channel, McBurstState *burst)
   McAirtime *airtime = route->target ? &route->target->airtime
       : route->n_addresses == 1      ? &channel->multicast_airtime
                                      : NULL;
-  mc_pacer_begin_burst (&channel->pacer, airtime,
+  mc_pacer_begin_burst (&channel->pacer, airtime, !route->target,
       job->stream->self.advert.geometry.symbol_size + MC_PACKET_OVERHEAD,
       route->probe_packets);
   if (!channel->state.shared_medium)

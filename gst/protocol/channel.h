@@ -20,6 +20,7 @@ typedef struct {
   guint16 lane_sequence[MC_COUNTED_LANES];
   McLaneLoss lanes[MC_COUNTED_LANES];
   guint16 data_heard;
+  guint8 multicast_heard;
 
   McPacer pacer;
   McAirtime multicast_airtime;

@@ -336,6 +336,7 @@ mc_ack_write (McOut *out, const McAck *ack)
   mc_out_fixed (out, ack->arrived_us, 4);
   mc_out_fixed (out, ack->heard_own, 2);
   mc_out_fixed (out, ack->heard_all, 2);
+  mc_out_fixed (out, ack->heard_multicast, 1);
 }
 
 void
@@ -346,6 +347,7 @@ mc_ack_read (McIn *in, McAck *ack)
   ack->arrived_us = (guint32) mc_in_fixed (in, 4);
   ack->heard_own = (guint16) mc_in_fixed (in, 2);
   ack->heard_all = (guint16) mc_in_fixed (in, 2);
+  ack->heard_multicast = (guint8) mc_in_fixed (in, 1);
 }
 
 void

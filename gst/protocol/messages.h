@@ -194,7 +194,9 @@ typedef struct {
   McShortId device;
   guint32 counter; /* of the packet that is acknowledged */
   guint32 arrived_us;
-  guint16 heard_own, heard_all; /* data packets: the device's, and anyone's */
+  /* Data packets: the device's, anyone's, and of those the multicast ones. */
+  guint16 heard_own, heard_all;
+  guint8 heard_multicast;
 } McAck;
 
 /* Also the body of HAVE and BRAKE, which use `tag` and `segment` alone. */

@@ -75,8 +75,8 @@ mc_pacer_next (McPacer *pacer, McTime now)
 }
 
 void
-mc_pacer_begin_burst (
-    McPacer *pacer, McAirtime *airtime, gsize packet_size, guint probe)
+mc_pacer_begin_burst (McPacer *pacer, McAirtime *airtime, gboolean multicast,
+    gsize packet_size, guint probe)
 {
   const McBurst *last =
       &pacer->bursts[pacer->burst % G_N_ELEMENTS (pacer->bursts)];
@@ -86,7 +86,7 @@ mc_pacer_begin_burst (
     return;
   pacer->burst++;
   pacer->bursts[pacer->burst % G_N_ELEMENTS (pacer->bursts)] =
-      (McBurst){ pacer->burst, airtime, packet_size };
+      (McBurst){ pacer->burst, airtime, multicast, packet_size };
   pacer->burst_position = 0;
   if (probe)
     pacer->window = MAX (pacer->window,
@@ -185,7 +185,11 @@ measure (McPacer *pacer, guint64 number, const McAck *ack)
 
   const McBurst *burst =
       &pacer->bursts[later->burst % G_N_ELEMENTS (pacer->bursts)];
-  if (burst->burst == later->burst && burst->airtime)
+  /* Others' packets are taken to be as long as ours, which multicast and
+   * unicast are not. */
+  guint8 multicast = ack->heard_multicast - pacer->ack.heard_multicast;
+  if (burst->burst == later->burst && burst->airtime &&
+      (multicast == 0 || burst->multicast))
     mc_airtime_add (burst->airtime,
         elapsed * own / ((McTime) packets * all) *
             (FULL_PACKET_SIZE + FRAME_COST) /

@@ -26,6 +26,7 @@ typedef struct {
 typedef struct {
   guint32 burst;
   McAirtime *airtime; /* NULL when the burst has several addressees */
+  gboolean multicast;
   gsize packet_size;
 } McBurst;
 
@@ -69,8 +70,8 @@ McTime mc_pacer_next (McPacer *pacer, McTime now);
 McTime mc_pacer_next_turn (McPacer *pacer, McDeviceId self, McTime now);
 
 /* `probe` packets, if any, are let out at once. */
-void mc_pacer_begin_burst (
-    McPacer *pacer, McAirtime *airtime, gsize packet_size, guint probe);
+void mc_pacer_begin_burst (McPacer *pacer, McAirtime *airtime,
+    gboolean multicast, gsize packet_size, guint probe);
 /* The epoch for the next packet, with `remaining` after it in a measurement
  * or G_MAXUINT in any other burst. */
 guint8 mc_pacer_epoch (McPacer *pacer, guint remaining);

@@ -192,6 +192,7 @@ on_data (McNode *node, McChannel *channel, McPeer *peer, McArrival arrival,
   peer->data_heard++;
   peer->data_counter = MAX (peer->data_counter, counter);
   channel->data_heard++;
+  channel->multicast_heard += arrival == MC_ARRIVAL_MULTICAST;
   if (!data.probe) {
     peer->arrival = arrival;
     if (arrival == MC_ARRIVAL_OVERHEARD)
@@ -205,7 +206,7 @@ on_data (McNode *node, McChannel *channel, McPeer *peer, McArrival arrival,
     guint8 buffer[32], packet[48];
     McOut body = MC_OUT_INIT (buffer), message = MC_OUT_INIT (packet);
     McAck ack = { (McShortId) peer->id, (guint32) counter, (guint32) arrived,
-      peer->data_heard, channel->data_heard };
+      peer->data_heard, channel->data_heard, channel->multicast_heard };
 
     mc_ack_write (&body, &ack);
     mc_message_write (&message, MC_MESSAGE_ACK, &body);

@@ -209,7 +209,7 @@ complete (McPartial *partial)
   mc_cache_put (stream, segment, block, FALSE);
   if (pass_on)
     node->distributor->on_segment (stream, segment, pass_on);
-  if (node->mesh_since && mc_mesh_is_relay (node))
+  if (pass_on || (node->mesh_since && mc_mesh_is_relay (node)))
     mc_status_soon (node);
   return MC_FED_COMPLETE;
 }
@@ -366,6 +366,25 @@ holder_rank (const McPartial *partial, const McPeer *peer)
   return (guint32) ((mixed ^ mixed >> 29) * 0x85ebca6b >> 16);
 }
 
+/* A station that is served by copies asks the hub even for what that has yet
+ * to get, since a copy from another station crosses the air twice. */
+static McPeer *
+serving_hub (const McPartial *partial, McChannel *channel)
+{
+  McStream *stream = partial->stream;
+  McNode *node = stream->node;
+  McPeer *hub = mc_channel_hub (node, channel);
+  McMember *member =
+      hub && hub != node->self ? mc_stream_member (stream, hub) : NULL;
+
+  if (!member || !mc_member_is_present (member) || partial->tries >= 3 ||
+      hub->arrival != MC_ARRIVAL_UNICAST || hub->data_counter == 0 ||
+      mc_ranges_has (&member->spoiled, partial->segment) ||
+      mc_outbox_is_awaited_by (stream, partial->segment, hub))
+    return NULL;
+  return hub;
+}
+
 McPeer *
 mc_partial_choose_holder (const McPartial *partial)
 {
@@ -404,7 +423,10 @@ mc_partial_choose_holder (const McPartial *partial)
       best_score = score;
     }
   }
-  return best;
+
+  McPeer *hub =
+      best ? serving_hub (partial, node->channels[best->address.link]) : NULL;
+  return hub ? hub : best;
 }
 
 void

@@ -94,10 +94,10 @@ anyone_overhears (const Survey *s)
   return s->deaf[MC_LANE_OVERHEAR] + (s->hub ? 1 : 0) < s->neighbours;
 }
 
-/* The neighbour that unicast reaches clearly faster than any other. With
- * `sure`, only if it and two others were measured well. */
+/* The neighbour that unicast reaches clearly faster than any other, once it
+ * and `witnesses` others, or all there are, have been measured well. */
 static McPeer *
-fastest_neighbour (McNode *node, McChannel *channel, gboolean sure)
+fastest_neighbour (McNode *node, McChannel *channel, guint witnesses)
 {
   McPeer *best = NULL;
   McTime best_us = MC_NEVER, second_us = MC_NEVER;
@@ -117,9 +117,9 @@ fastest_neighbour (McNode *node, McChannel *channel, gboolean sure)
   if (!best || second_us == MC_NEVER ||
       (gdouble) best_us * MARGIN > (gdouble) second_us)
     return NULL;
-  return !sure ||
+  return witnesses == 0 ||
           (best->airtime.n >= SURE_SAMPLES &&
-              sure_of >= MIN (3, mc_peers_count_neighbours (node)))
+              sure_of >= MIN (witnesses + 1, mc_peers_count_neighbours (node)))
       ? best
       : NULL;
 }
@@ -206,7 +206,10 @@ check_own_hearing (McNode *node, McChannel *channel)
 void
 mc_route_choose (McNode *node, McChannel *channel)
 {
-  McPeer *hub = fastest_neighbour (node, channel, TRUE);
+  Survey s = survey (node, channel);
+  /* Traffic that nobody overhears cannot be told from a slow path. */
+  McPeer *hub =
+      fastest_neighbour (node, channel, anyone_overhears (&s) ? 2 : 7);
 
   if (hub != channel->measured_hub) {
     channel->measured_hub = hub;
@@ -218,7 +221,6 @@ mc_route_choose (McNode *node, McChannel *channel)
     return;
   }
 
-  Survey s = survey (node, channel);
   if ((channel->unicast_us == 0 && s.own_unicast_us > 0) ||
       (!channel->multicast_told && channel->multicast_airtime.n > 0))
     mc_status_soon (node);
@@ -284,7 +286,7 @@ best_listener (McNode *node, McChannel *channel, const McPeerSet *candidates)
 static McPeer *
 next_probe_target (McNode *node, McChannel *channel, const Survey *s)
 {
-  McPeer *suspect = s->hub ? s->hub : fastest_neighbour (node, channel, FALSE);
+  McPeer *suspect = s->hub ? s->hub : fastest_neighbour (node, channel, 0);
   McPeer *least = NULL;
   guint n = node->peers->len;
 
@@ -310,11 +312,12 @@ probe_gap (McNode *node, McChannel *channel, const Survey *s)
       (hub == node->self ? s->own_unicast_us > 0
                          : hub &&
                   (hub->hello.flags & MC_HELLO_ACCESS_POINT ||
-                      hub == channel->measured_hub));
+                      (hub->airtime.n >= SURE_SAMPLES &&
+                          anyone_overhears (s))));
   /* What is not overheard is sent again, and what is retried is heard twice.
    * Where all get copies anyway, a probe is just one of them. */
   gdouble waste = channel->mode == MC_LINK_MODE_UNICAST ? 0
-      : anyone_overhears (s) ? s->loss[MC_LANE_MULTICAST] + (s->hub ? 0.05 : 0)
+      : anyone_overhears (s) ? s->loss[MC_LANE_MULTICAST]
                              : 1;
 
   if (s->unicast_us == 0 && channel->probe_turn < SURE_SAMPLES)
