@@ -186,11 +186,25 @@ duration (const Work *work, const Link *link)
       link->rate;
 }
 
-/* Keeps the one owner that will have it first, and returns it. */
+static guint
+count_wanters (const Work *work)
+{
+  guint count = 0;
+
+  MC_FOREACH (McMember, member, work->job->stream->members)
+    count += mc_member_urgency (work->job->stream, member, work->segment) !=
+        MC_NOT_WANTED;
+  return count;
+}
+
+/* Keeps the one owner that will have it first, and returns it. Sets `covered`
+ * when those who fetch it for themselves make an owner needless. */
 static Worker *
-settle_owner (const Work *work, gboolean *private)
+settle_owner (const Work *work, gboolean *covered)
 {
   Worker *owner = NULL;
+  guint private = 0;
+  gboolean keeps = FALSE;
 
   for (guint i = 0; i < work->job->n_workers; i++) {
     Worker *worker = &work->job->workers[i];
@@ -201,7 +215,8 @@ settle_owner (const Work *work, gboolean *private)
     worker->link->owned += duration (work, worker->link);
     if (!mc_ranges_has (&member->advert.backlog, work->segment) &&
         !mc_ranges_has (&member->assigned, work->segment)) {
-      *private = TRUE;
+      private++;
+      keeps |= (member->advert.flags & MC_ADVERT_SELF_FETCH) != 0;
       continue;
     }
 
@@ -217,6 +232,8 @@ settle_owner (const Work *work, gboolean *private)
           MAX (loser->link->busy - duration (work, loser->link), 0);
     }
   }
+  /* A reader that has just jumped may fetch only the part that it needs. */
+  *covered = keeps || (private > 0 && private >= count_wanters (work));
   return owner;
 }
 
@@ -291,11 +308,11 @@ pencil_in (const Work *work, Worker *worker, gboolean at_once)
 static void
 plan_segment (const Work *work)
 {
-  gboolean private = FALSE;
-  Worker *owner = settle_owner (work, &private);
+  gboolean covered;
+  Worker *owner = settle_owner (work, &covered);
   gdouble finish = 0;
 
-  if (private && !owner)
+  if (covered && !owner)
     return;
 
   Worker *best = earliest_finisher (work, owner, &finish);

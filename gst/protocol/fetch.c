@@ -165,6 +165,11 @@ is_of_use (McNode *node, McTransfer *transfer)
   if (stream->origin == MC_ORIGIN_CHECKING &&
       !(mc_stream_flags (stream) & MC_ADVERT_SEQUENTIAL))
     return FALSE;
+  /* A sprint has the link to itself; the backlog goes on afterwards. */
+  if (transfer->started_at < stream->sprinted_at &&
+      transfer->end - transfer->position >= SMALL_BYTES &&
+      !mc_ranges_has (&stream->private, segment))
+    return FALSE;
   return mc_ranges_has (&stream->self.advert.backlog, segment) ||
       mc_ranges_has (&stream->private, segment) ||
       (transfer->answered && transfer->end - transfer->position < SMALL_BYTES);
@@ -314,7 +319,8 @@ first_byte (const McStream *stream, guint32 segment)
   gsize size = mc_stream_size_of (stream, segment);
 
   MC_FOREACH (McReader, reader, stream->readers) {
-    if (mc_reader_awaited (reader) == segment && reader->distance == 0) {
+    if (reader->position / mc_stream_segment_size (stream) == segment &&
+        reader->distance == 0) {
       gsize gap = mc_piece_next_gap (
           stream, segment, reader->position % mc_stream_segment_size (stream));
       if (gap < size)

@@ -83,7 +83,7 @@ typedef struct {
   guint8 loss[MC_COUNTED_LANES]; /* in 256ths, or MC_LOSS_DEAF */
   McShortId hub;
   /* A full packet's airtime as the sender measured it; 0 if it has not. The
-   * second is to its hub, or else to a typical neighbour. */
+   * second is to its hub, or else to its best neighbour. */
   McTime multicast_us, unicast_us;
   guint64 rate_bytes; /* a second; 0 while unknown */
   guint64 uplink_bytes;

@@ -184,7 +184,8 @@ wants_push (const McJob *job, const McMember *member)
 {
   return mc_member_urgency (job->stream, member, job->segment) !=
       MC_NOT_WANTED &&
-      !mc_ranges_has (&member->advert.requested, job->segment) &&
+      !(member->advert.flags & MC_ADVERT_SELF_FETCH &&
+          mc_ranges_has (&member->advert.requested, job->segment)) &&
       job->segment >= mc_member_own_zone (job->stream, member, MC_OWN_ZONE_US);
 }
 

@@ -121,6 +121,19 @@ mc_pacer_sent (McPacer *pacer, guint64 counter, McTime now)
   pacer->drained_at = MAX (pacer->drained_at, now) + pacer->packet_us;
 }
 
+/* Delay beyond what our own packets explain is another program's queue on
+ * this device. Yielding to that would leave us nothing. */
+static guint
+least_window (const McPacer *pacer)
+{
+  const McBurst *burst =
+      &pacer->bursts[pacer->burst % G_N_ELEMENTS (pacer->bursts)];
+  McTime airtime = burst->airtime ? mc_airtime_get (burst->airtime) : 0;
+
+  return (guint) CLAMP (
+      airtime ? TARGET_DELAY_US / airtime : 0, MIN_WINDOW, FIRST_CEILING / 2);
+}
+
 static void
 adapt_window (McPacer *pacer, const McSent *sent, McTime rtt, McTime now)
 {
@@ -136,8 +149,8 @@ adapt_window (McPacer *pacer, const McSent *sent, McTime rtt, McTime now)
   guint fits = (guint) MIN (sent->in_flight * target / rtt, 2 * pacer->window);
   /* Packets with little ahead of them say nothing of a full window. */
   if (sent->in_flight * 2 >= pacer->window || rtt > target)
-    pacer->window =
-        CLAMP ((pacer->window + fits + 1) / 2, MIN_WINDOW, pacer->ceiling);
+    pacer->window = CLAMP ((pacer->window + fits + 1) / 2,
+        MIN (least_window (pacer), pacer->ceiling), pacer->ceiling);
 }
 
 /* Loss that a smaller window does not cure is the channel's own. */

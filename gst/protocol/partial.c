@@ -297,7 +297,8 @@ list_obtainable (const McStream *stream, McRanges *wanted)
   mc_member_missing (stream, &stream->self, wanted);
   mc_ranges_remove (
       wanted, 0, mc_member_own_zone (stream, &stream->self, MC_OWN_ZONE_US));
-  mc_ranges_subtract (wanted, &stream->self.advert.requested);
+  if (mc_stream_flags (stream) & MC_ADVERT_SELF_FETCH)
+    mc_ranges_subtract (wanted, &stream->self.advert.requested);
   mc_outbox_list_awaited (stream, wanted);
 
   MC_FOREACH (McMember, member, stream->members) {

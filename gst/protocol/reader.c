@@ -14,6 +14,10 @@
 #include "protocol/version.h"
 
 #define PACE_MEMORY_SECONDS 10.0
+/* About a key frame, and what a demuxer wants before it. */
+#define SPRINT_BYTES (96 << 10)
+/* Streams that follow each other sooner are fragments of one programme. */
+#define NEW_PROGRAMME_US (20 * MC_SECOND)
 /* Each connection to an origin that gives no size may have other bytes, so
  * devices that start together settle on one before they read. */
 #define UNSIZED_SETTLE_US (100 * MC_MSECOND)
@@ -94,6 +98,12 @@ mc_reader_open (
   reader->paced_at = now;
   mc_reader_seek (reader, config->offset, config->end);
   g_ptr_array_add (node->readers, reader);
+  /* Devices that all start at once share from the first byte. */
+  if (config->source && now > node->started_at + MC_DISCOVERY_US &&
+      (!node->opened_at || now > node->opened_at + NEW_PROGRAMME_US))
+    reader->sprint_end = reader->position + SPRINT_BYTES;
+  if (config->source)
+    node->opened_at = now;
 
   if (((config->name || !config->content_id) &&
           !mc_name_is_valid (config->name, error)) ||
@@ -136,6 +146,7 @@ mc_reader_seek (McReader *reader, guint64 offset, guint64 end)
   if (offset != reader->position || !reader->stream) {
     reader->position = MIN (offset, MC_MAX_STREAM_SIZE);
     reader->window_end = 0;
+    reader->sprint_end = reader->stream ? reader->position + SPRINT_BYTES : 0;
     reader->moved = TRUE;
     reader->blocked = FALSE;
     reader->awaited = MC_NONE;
@@ -356,6 +367,8 @@ look_after (McReader *reader)
     reader->awaited = awaited;
     reader->awaiting_since = node->now;
     mc_node_schedule (node, MC_TASK_UPLINK, node->now);
+    if (reader->stream && reader->stream->writer)
+      mc_node_wake (node);
   }
   if (!reader->blocked)
     return;

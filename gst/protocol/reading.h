@@ -22,6 +22,9 @@ struct McReader {
   McTime paced_at;
   guint64 window_end; /* a byte; it never shrinks but for a seek */
   gboolean moved; /* nothing has been read since it opened or sought */
+  /* Up to this byte it fetches for itself what nobody has: another device's
+   * segment can be played only once it is whole. */
+  guint64 sprint_end;
   gboolean blocked;
   McTime blocked_since, hopeless_since, leaving_since;
   guint32 awaited;
@@ -40,6 +43,8 @@ struct McReader {
 
 /* The segment that keeps `reader` from reading, or MC_NONE. */
 guint32 mc_reader_awaited (const McReader *reader);
+/* Whether `reader` sprints for `segment`. */
+gboolean mc_reader_sprints (const McReader *reader, guint32 segment);
 /* Makes the stream's windows from its readers' positions. */
 void mc_readers_update_windows (McStream *stream);
 void mc_readers_run (McNode *node);

@@ -51,7 +51,7 @@ static Survey
 survey (McNode *node, McChannel *channel)
 {
   Survey s = { mc_channel_hub (node, channel) };
-  guint heard[MC_COUNTED_LANES] = { 0 }, measured = 0;
+  guint heard[MC_COUNTED_LANES] = { 0 };
 
   if (s.hub == node->self)
     s.hub = NULL;
@@ -67,8 +67,10 @@ survey (McNode *node, McChannel *channel)
         heard[lane]++;
       }
     }
-    s.own_unicast_us += mc_airtime_get (&peer->airtime);
-    measured += peer->airtime.n > 0;
+    if (peer->airtime.n > 0 &&
+        (!s.own_unicast_us ||
+            mc_airtime_get (&peer->airtime) < s.own_unicast_us))
+      s.own_unicast_us = mc_airtime_get (&peer->airtime);
     s.unmeasured +=
         peer->airtime.n < SURE_SAMPLES && !mc_channel_is_edge (node, peer);
     s.multicast_us = MAX (s.multicast_us, peer->hello.multicast_us);
@@ -78,10 +80,11 @@ survey (McNode *node, McChannel *channel)
   }
   for (guint lane = 0; lane < MC_COUNTED_LANES; lane++)
     s.loss[lane] = MIN (s.loss[lane] / MAX (heard[lane], 1), 0.9);
-  s.own_unicast_us /= MAX (measured, 1);
+
   if (s.hub)
     s.own_unicast_us = mc_airtime_get (&s.hub->airtime);
-  if (s.own_unicast_us > 0)
+  if (s.own_unicast_us > 0 &&
+      (!s.unicast_us || !s.unmeasured || s.own_unicast_us < s.unicast_us))
     s.unicast_us = s.own_unicast_us;
   if (channel->multicast_airtime.n > 0)
     s.multicast_us = mc_airtime_get (&channel->multicast_airtime);
@@ -151,7 +154,11 @@ choose_by_measurement (McChannel *channel, const Survey *s)
   gboolean measured = s->multicast_us > 0 && s->unicast_us > 0;
   /* Slow multicast would spoil the measurement of anything else. */
   gboolean trying = !measured && s->multicast_us > SLOW_MULTICAST_US;
-  gdouble margin = channel->mode == MC_LINK_MODE_MULTICAST ? MARGIN : 1.1;
+  /* Fast multicast is the simplest way, and keeps the benefit of the doubt.
+   * Beside slow multicast, unicast measures worse than it is. */
+  gdouble margin = s->multicast_us > SLOW_MULTICAST_US ? 0.9
+      : channel->mode == MC_LINK_MODE_MULTICAST        ? MARGIN
+                                                       : 1.1;
 
   if (s->neighbours == 0) {
     channel->mode = MC_LINK_MODE_MULTICAST;

@@ -96,6 +96,7 @@ struct McNode {
   GPtrArray *streams;
   guint n_members;
   GPtrArray *readers;
+  McTime opened_at; /* the last reader with a source */
   GPtrArray *offers;
   McAccount *lending;
   GPtrArray *dead_sources;

@@ -73,6 +73,7 @@ typedef struct {
   McLease *lent;
   gboolean lend_asked;
   McRanges private; /* fetched for this device alone */
+  McTime sprinted_at; /* when a reader here last began one */
   McRanges unseen; /* assigned, and in no window that we know of */
   McTime unseen_until;
   GPtrArray *pieces; /* McPiece */

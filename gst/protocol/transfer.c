@@ -121,7 +121,9 @@ finish_segment (McStream *stream, guint32 segment)
 {
   McNode *node = stream->node;
   g_autoptr (GBytes) block = mc_piece_finish (stream, segment);
-  gboolean shared = !mc_ranges_has (&stream->private, segment);
+  /* Where the air is full, what a device fetches for itself is not pushed. */
+  gboolean shared = mc_ranges_has (&stream->self.advert.backlog, segment) ||
+      !(mc_stream_flags (stream) & MC_ADVERT_SELF_FETCH);
 
   if (!block)
     return;

@@ -131,7 +131,6 @@ mc_uplink_assign (McStream *stream, const McRanges *add, const McRanges *revoke)
         continue;
       spare -= size;
       mc_ranges_add (&advert->backlog, s, s + 1);
-      mc_ranges_remove (&stream->private, s, s + 1);
       mc_ranges_add (&stream->unseen, s, s + 1);
       stream->unseen_until = node->now + MC_ASSIGN_TRUST_US;
       stream->taken_on = TRUE;
@@ -323,6 +322,29 @@ is_in_hand (const McStream *stream, guint32 segment)
   return mc_stream_is_held (stream, segment);
 }
 
+/* Keeps a sprinting reader's segments its own, whoever else is given them. */
+static void
+sprint (McStream *stream, const McReader *reader)
+{
+  guint32 segment = (guint32) MIN (
+      reader->position / mc_stream_segment_size (stream), MC_MAX_SEGMENTS);
+
+  if (stream->node->peers->len == 0 ||
+      stream->lease->account->policy != MC_POLICY_SPEED ||
+      is_outclassed (stream) || mc_stream_flags (stream) & MC_ADVERT_SEQUENTIAL)
+    return;
+  for (; mc_reader_sprints (reader, segment); segment++)
+    if (mc_member_urgency (stream, &stream->self, segment) != MC_NOT_WANTED &&
+        !mc_stream_is_held (stream, segment) &&
+        !mc_member_owns (&stream->self, segment) &&
+        !mc_ranges_has (&stream->private, segment) &&
+        spare_allowance (stream) >= mc_stream_segment_size (stream)) {
+      mc_ranges_add (&stream->private, segment, segment + 1);
+      if (reader->moved)
+        stream->sprinted_at = stream->node->now;
+    }
+}
+
 /* A reader does not wait for a coordinator when it starts or seeks, nor for
  * ever on a group that does not deliver. */
 static void
@@ -466,8 +488,10 @@ mc_uplink_run (McNode *node)
     update_flags (stream);
     if (!(mc_stream_flags (stream) & MC_ADVERT_CAN_FETCH))
       continue;
-    MC_FOREACH (McReader, reader, stream->readers)
+    MC_FOREACH (McReader, reader, stream->readers) {
+      sprint (stream, reader);
       help_reader (stream, reader);
+    }
     waiting |= !(mc_stream_flags (stream) & MC_ADVERT_SEQUENTIAL) &&
         waits_for_air (stream);
   }

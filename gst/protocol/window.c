@@ -42,6 +42,14 @@ mc_reader_awaited (const McReader *reader)
                                                                      : MC_NONE;
 }
 
+gboolean
+mc_reader_sprints (const McReader *reader, guint32 segment)
+{
+  return reader->distance == 0 && reader->position < reader->sprint_end &&
+      segment >= segment_of (reader, reader->position) &&
+      segment <= segment_of (reader, reader->sprint_end - 1);
+}
+
 static McWindow
 cut_window (const McReader *reader)
 {

@@ -195,6 +195,11 @@ mc_writer_get_wanted (McWriter *writer)
 
   if (mc_stream_flags (stream) & MC_ADVERT_CUT)
     return MC_SIZE_UNKNOWN;
+  /* A writer takes nothing from the group, so its own readers come first. */
+  MC_FOREACH (McReader, reader, stream->readers)
+    if (mc_reader_awaited (reader) != MC_NONE)
+      return (guint64) mc_reader_awaited (reader) *
+          mc_stream_segment_size (stream);
   mc_stream_needed (stream, 0, &needed);
   MC_FOREACH_RANGE (range, &needed) {
     guint64 urgency = mc_stream_urgency (stream, range->start);
