@@ -55,6 +55,8 @@ check_tests = [
   {'name': 'src', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
   {'name': 'src-cache', 'deps': device_dep, 'plugin': true},
   {'name': 'src-group', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
+  {'name': 'src-origins', 'deps': device_dep, 'plugin': true},
+  {'name': 'src-secrets', 'deps': device_dep, 'plugin': true},
   {'name': 'distrib', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
   {'name': 'distrib-live', 'deps': device_dep, 'plugin': true},
   {'name': 'players', 'deps': device_dep, 'plugin': true},
