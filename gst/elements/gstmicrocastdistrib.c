@@ -12,7 +12,7 @@
  * |[
  * gst-launch-1.0 filesrc location=trip.mkv ! microcastdistrib \
  *     stream-name=trip ! decodebin ! autovideosink
- * gst-launch-1.0 v4l2src ! videoconvert ! x264enc tune=zerolatency ! \
+ * gst-launch-1.0 v4l2src ! videoconvert ! openh264enc ! h264parse ! \
  *     mpegtsmux ! microcastdistrib stream-name=camera
  * ]| The others join microcast://trip and microcast://camera.
  */
@@ -31,6 +31,11 @@ struct _GstMicrocastDistrib {
   GstElement parent;
   GstPad *sink_pad, *src_pad;
   McMember member;
+
+  /* Queries, seeks and flushes can still come from any thread while the pads
+   * are being deactivated. They hold this for reading, to keep `share` alive.
+   */
+  GRWLock share_users;
 
   /* Under the member's lock */
   McShare *share; /* set by the streaming thread, freed once that is over */
@@ -56,7 +61,7 @@ G_DEFINE_TYPE (GstMicrocastDistrib, gst_microcast_distrib, GST_TYPE_ELEMENT);
 GST_ELEMENT_REGISTER_DEFINE (microcastdistrib, "microcastdistrib",
     GST_RANK_NONE, GST_TYPE_MICROCAST_DISTRIB);
 
-/* Valid until the pads are deactivated and the element has stopped. */
+/* Needs `share_users`, or the sink pad's stream lock. */
 static McShare *
 get_share (GstMicrocastDistrib *self)
 {
@@ -242,6 +247,8 @@ gst_microcast_distrib_sink_event (
     GstPad *pad, GstObject *parent, GstEvent *event)
 {
   GstMicrocastDistrib *self = GST_MICROCAST_DISTRIB (parent);
+  g_autoptr (GRWLockReaderLocker) use =
+      g_rw_lock_reader_locker_new (&self->share_users);
   McShare *share = get_share (self);
   const GstSegment *segment;
 
@@ -326,7 +333,10 @@ static gboolean
 gst_microcast_distrib_src_event (
     GstPad *pad, GstObject *parent, GstEvent *event)
 {
-  McShare *share = get_share (GST_MICROCAST_DISTRIB (parent));
+  GstMicrocastDistrib *self = GST_MICROCAST_DISTRIB (parent);
+  g_autoptr (GRWLockReaderLocker) use =
+      g_rw_lock_reader_locker_new (&self->share_users);
+  McShare *share = get_share (self);
 
   if (GST_EVENT_TYPE (event) != GST_EVENT_SEEK || !share ||
       mc_share_allows_seeks (share))
@@ -342,7 +352,10 @@ static gboolean
 gst_microcast_distrib_src_query (
     GstPad *pad, GstObject *parent, GstQuery *query)
 {
-  McShare *share = get_share (GST_MICROCAST_DISTRIB (parent));
+  GstMicrocastDistrib *self = GST_MICROCAST_DISTRIB (parent);
+  g_autoptr (GRWLockReaderLocker) use =
+      g_rw_lock_reader_locker_new (&self->share_users);
+  McShare *share = get_share (self);
   McPlayout *playout = share ? mc_share_get_playout (share) : NULL;
   GstFormat format;
 
@@ -401,10 +414,12 @@ reset (GstMicrocastDistrib *self)
 
   if (member->session)
     mc_member_keep_stats (member);
+  g_rw_lock_writer_lock (&self->share_users);
   g_mutex_lock (&member->lock);
   McShare *share = g_steal_pointer (&self->share);
   self->stopping = self->ended = self->drained = FALSE;
   g_mutex_unlock (&member->lock);
+  g_rw_lock_writer_unlock (&self->share_users);
 
   g_clear_pointer (&share, mc_share_free);
   mc_member_leave (member);
@@ -490,7 +505,10 @@ gst_microcast_distrib_get_property (
 static void
 gst_microcast_distrib_finalize (GObject *object)
 {
-  mc_member_clear (&GST_MICROCAST_DISTRIB (object)->member);
+  GstMicrocastDistrib *self = GST_MICROCAST_DISTRIB (object);
+
+  mc_member_clear (&self->member);
+  g_rw_lock_clear (&self->share_users);
   G_OBJECT_CLASS (parent_class)->finalize (object);
 }
 
@@ -499,6 +517,7 @@ gst_microcast_distrib_init (GstMicrocastDistrib *self)
 {
   mc_member_init (&self->member, GST_ELEMENT (self));
   self->member.describe = describe;
+  g_rw_lock_init (&self->share_users);
 
   self->sink_pad = gst_pad_new_from_static_template (&sink_template, "sink");
   gst_pad_set_chain_function (self->sink_pad, gst_microcast_distrib_chain);

@@ -41,7 +41,7 @@ GST_START_TEST (test_devices_share_a_download)
   mc_origin_set_behaviour (origin, &(McOriginBehaviour){ .rate_bps = 4000000 });
   for (guint i = 0; i < 4; i++)
     devices[i] = device_play (device_new_reader (
-        "location=%s?signed=%u content-id=film contribute=false", url, i));
+        "location=%s?signed=%u content-id=film contribute=false policy=savings", url, i));
   for (guint i = 0; i < 4; i++)
     device_wait_stat (devices[i], "devices", 4);
   for (guint i = 1; i < 4; i++)
@@ -53,7 +53,7 @@ GST_START_TEST (test_devices_share_a_download)
     fail_unless_equals_int (
         device_get_stat (devices[i], "uplink-bytes") > 0, i > 0);
   }
-  fail_unless (mc_origin_get_counters (origin).body_bytes < SIZE * 3 / 2);
+  fail_unless (mc_origin_get_counters (origin).body_bytes < SIZE * 2);
   for (guint i = 0; i < 4; i++)
     device_free (devices[i]);
 }

@@ -76,6 +76,8 @@ feeder_main (gpointer data)
   McFeeder *feeder = data;
 
   g_mutex_lock (&feeder->lock);
+  while (!feeder->stopping && feeder->state == MC_FEED_STARTING)
+    g_cond_wait (&feeder->cond, &feeder->lock);
   while (!feeder->stopping && feeder->state != MC_FEED_BROKEN) {
     g_mutex_unlock (&feeder->lock);
     mc_session_writer_wait_wanted (feeder->writer, MC_NEVER);
