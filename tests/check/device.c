@@ -38,6 +38,9 @@ device_set_up (void)
   g_setenv ("MICROCAST_GROUP", group, TRUE);
   g_setenv ("MICROCAST_INTERFACE", "lo", TRUE);
   g_setenv ("MICROCAST_LINGER", "0", TRUE);
+  /* libproxy may look for a proxy on the real network, and its C++ exceptions
+   * abort a C program under AddressSanitizer. */
+  g_setenv ("GIO_USE_PROXY_RESOLVER", "dummy", TRUE);
   /* Each test is a process of its own, and libav takes long to load. */
   g_setenv ("GST_PLUGIN_FEATURE_RANK", "openh264dec:MAX", TRUE);
   g_autoptr (GstElementFactory) decoder =

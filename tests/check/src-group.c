@@ -41,7 +41,8 @@ GST_START_TEST (test_devices_share_a_download)
   mc_origin_set_behaviour (origin, &(McOriginBehaviour){ .rate_bps = 4000000 });
   for (guint i = 0; i < 4; i++)
     devices[i] = device_play (device_new_reader (
-        "location=%s?signed=%u content-id=film contribute=false policy=savings", url, i));
+        "location=%s?signed=%u content-id=film contribute=false policy=savings",
+        url, i));
   for (guint i = 0; i < 4; i++)
     device_wait_stat (devices[i], "devices", 4);
   for (guint i = 1; i < 4; i++)
