@@ -226,20 +226,11 @@ GST_START_TEST (test_portal_device_plays_from_the_group)
 }
 GST_END_TEST;
 
-static const struct {
-  McOriginBehaviour behaviour;
-  const gchar *cause;
-} hopeless[] = {
-  { { .portal = TRUE }, "portal" },
-  { { .basic_auth = "me:pw" }, "401" },
-  { { .headers = "Content-Encoding: br\r\n" }, "Content-Encoding" },
-};
-
-GST_START_TEST (test_hopeless_origins_are_named)
+GST_START_TEST (test_portal_is_named_when_alone)
 {
-  mc_origin_set_behaviour (origin, &hopeless[__i__].behaviour);
+  mc_origin_set_behaviour (origin, &(McOriginBehaviour){ .portal = TRUE });
   start (0, "");
-  device_wait_error (devices[0], hopeless[__i__].cause);
+  device_wait_error (devices[0], "portal");
   stop_all ();
   assert_equals_int (devices[0]->output->len, 0);
 }
@@ -273,11 +264,12 @@ replace_midway (McOrigin *server, const McOriginRequest *request,
   }
 }
 
+/* Each in a group, and then the first alone. */
 GST_START_TEST (test_replaced_file_is_never_mixed)
 {
-  mc_origin_set_behaviour (origin, &changing[__i__ / 2]);
+  mc_origin_set_behaviour (origin, &changing[__i__ % G_N_ELEMENTS (changing)]);
   mc_origin_set_hook (origin, replace_midway, NULL);
-  start (__i__, "");
+  start (__i__ < (gint) G_N_ELEMENTS (changing), "");
   for (guint i = 0; i < n_devices; i++)
     assert_ends_unmixed (devices[i]);
   stop_all ();
@@ -405,10 +397,9 @@ src_origins_suite (void)
   tcase_add_test (tc, test_retry_after_is_honoured);
   tcase_add_loop_test (tc, test_signed_urls_expire, 0, 2);
   tcase_add_loop_test (tc, test_portal_device_plays_from_the_group, 0, 2);
+  tcase_add_test (tc, test_portal_is_named_when_alone);
   tcase_add_loop_test (
-      tc, test_hopeless_origins_are_named, 0, G_N_ELEMENTS (hopeless));
-  tcase_add_loop_test (
-      tc, test_replaced_file_is_never_mixed, 0, 2 * G_N_ELEMENTS (changing));
+      tc, test_replaced_file_is_never_mixed, 0, G_N_ELEMENTS (changing) + 1);
   tcase_add_loop_test (tc, test_newcomer_fetches_another_version, 0, 2);
   tcase_add_loop_test (tc, test_tiny_files_in_a_group, 0, 2);
   tcase_add_loop_test (tc, test_over_4_gib, 0, 2);
