@@ -137,7 +137,7 @@ send_data (McNode *node, McChannel *channel, McBurstState *burst, McData *data)
   data->tag = burst->job.stream->self.advert.tags[0];
   data->segment = burst->job.segment;
   data->count = (guint8) burst->count;
-  data->remaining = (guint8) MIN (left, G_MAXUINT8);
+  data->remaining = (guint8) MIN (left + burst->job.more, G_MAXUINT8);
   data->acker = (guint8) route->acker->id;
   data->probe = route->probe_packets > 0;
   data->pass_on = route->pass_on;

@@ -139,22 +139,23 @@ mc_channel_peer_loss (const McChannel *channel, const McPeer *peer)
   return loss == MC_LOSS_DEAF ? 0 : loss / 256.0;
 }
 
-gboolean
-mc_channel_is_edge (McNode *node, const McPeer *peer)
+void
+mc_channel_find_edges (McNode *node, const McChannel *channel)
 {
-  const McChannel *channel = node->channels[peer->address.link];
-  gdouble bar = mc_channel_peer_loss (channel, peer) - EDGE_MARGIN;
-  guint better = 0, others = 0;
+  gdouble sum = 0;
+  guint count = 0;
 
-  if (bar <= 0)
-    return FALSE;
-  MC_FOREACH (McPeer, other, node->peers) {
-    if (other != peer && mc_peer_is_on (other, channel->index)) {
-      others++;
-      better += mc_channel_peer_loss (channel, other) < bar;
+  MC_FOREACH (McPeer, peer, node->peers) {
+    if (mc_peer_is_on (peer, channel->index)) {
+      sum += mc_channel_peer_loss (channel, peer);
+      count++;
     }
   }
-  return better * 2 > others;
+  MC_FOREACH (McPeer, peer, node->peers) {
+    gdouble loss = mc_channel_peer_loss (channel, peer);
+    if (mc_peer_is_on (peer, channel->index))
+      peer->edge = count > 1 && loss > (sum - loss) / (count - 1) + EDGE_MARGIN;
+  }
 }
 
 McPeer *

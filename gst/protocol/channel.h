@@ -21,6 +21,7 @@ typedef struct {
   McLaneLoss lanes[MC_COUNTED_LANES];
   guint16 data_heard;
   guint8 multicast_heard;
+  McTime data_at; /* when another device last sent any */
 
   McPacer pacer;
   McAirtime multicast_airtime;
@@ -29,7 +30,7 @@ typedef struct {
   McLinkMode mode;
   const gchar *reason;
   McPeer *measured_hub;
-  guint64 probed_at, multicast_probe_at; /* in data packets sent */
+  guint64 probed_at, multicast_at; /* in data packets sent */
   guint probe_turn;
   McTime overheard_at; /* when the group last sent data that way */
   McTime multicast_status_at;
@@ -67,8 +68,7 @@ guint8 mc_channel_loss (McNode *node, const McChannel *channel, McLane lane);
 
 /* A neighbour's loss on the lane that serves it, from 0 to 1. */
 gdouble mc_channel_peer_loss (const McChannel *channel, const McPeer *peer);
-/* Whether `peer` loses so much more than the rest that it is served last. */
-gboolean mc_channel_is_edge (McNode *node, const McPeer *peer);
+void mc_channel_find_edges (McNode *node, const McChannel *channel);
 /* The device that is the access point, perhaps this one; or NULL. */
 McPeer *mc_channel_hub (McNode *node, const McChannel *channel);
 

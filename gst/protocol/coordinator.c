@@ -11,6 +11,8 @@
 #define MAX_ASSIGN_TRIES 5
 /* Bytes a second, when no link at all has been measured. */
 #define GUESSED_RATE 125000
+/* A link that has fallen to this is out of service. */
+#define DEAD_RATE 256
 /* Shared work keeps this far ahead of those who fetch for themselves. */
 #define SHARED_LEAD_US (3 * MC_OWN_ZONE_US)
 
@@ -143,6 +145,15 @@ can_take_work (const Worker *worker)
       !(worker->member->peer->hello.flags & MC_HELLO_AIR_FULL);
 }
 
+static gboolean
+is_downloading (const Worker *worker)
+{
+  const McMember *member = worker->member;
+
+  return member->advert.flags & MC_ADVERT_PRODUCING ||
+      member->advert.backlog.n > 0 || member->assigned.n > 0;
+}
+
 /* With no ranges, one device downloads it all. */
 static void
 plan_sequential (Job *job)
@@ -157,8 +168,11 @@ plan_sequential (Job *job)
 
     if (advert->flags & MC_ADVERT_PRODUCING)
       score = 2 + mc_ranges_end (&advert->have);
-    else if (advert->backlog.n > 0 || worker->member->assigned.n > 0)
+    else if (is_downloading (worker))
       score = 1;
+    if (worker->link->measured && worker->link->rate <= DEAD_RATE &&
+        job->needed.n > 0)
+      score = score >= 1 ? -0.25 : -0.5;
     if (score > best_score) {
       best = worker;
       best_score = score;
@@ -167,12 +181,10 @@ plan_sequential (Job *job)
 
   for (guint i = 0; i < job->n_workers; i++) {
     Worker *worker = &job->workers[i];
-    if (worker != best &&
-        (worker->member->advert.flags & MC_ADVERT_PRODUCING ||
-            worker->member->advert.backlog.n > 0))
+    if (worker != best && is_downloading (worker))
       mc_ranges_add (&worker->revoke, 0, MC_MAX_SEGMENTS);
   }
-  if (best && best_score < 1 && job->needed.n > 0) {
+  if (best && !is_downloading (best) && job->needed.n > 0) {
     /* Of a live stream only what is yet to come can be fetched. */
     guint32 next = job->needed.at[job->needed.n - 1].start;
     mc_ranges_add (&best->add, next, next + 1);
@@ -356,11 +368,11 @@ static gdouble
 guess_rate (McNode *node)
 {
   gdouble sum = (gdouble) node->self->hello.rate_bytes;
-  guint count = sum > 0;
+  guint count = sum > DEAD_RATE;
 
   MC_FOREACH (McPeer, peer, node->peers) {
     sum += (gdouble) peer->hello.rate_bytes;
-    count += peer->hello.rate_bytes > 0;
+    count += peer->hello.rate_bytes > DEAD_RATE;
   }
   return count ? MAX (sum / count / 3, 1) : GUESSED_RATE;
 }

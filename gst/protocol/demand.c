@@ -89,6 +89,18 @@ mc_member_own_zone (
   return segment;
 }
 
+static void
+subtract_offered (McRanges *set, const McMember *member)
+{
+  g_auto (McRanges) spoiled = { 0 };
+
+  mc_ranges_copy (&spoiled, &member->spoiled);
+  if (spoiled.n > 0)
+    mc_ranges_intersect (&spoiled, set);
+  mc_ranges_subtract (set, &member->advert.have);
+  mc_ranges_unite (set, &spoiled);
+}
+
 void
 mc_stream_needed (const McStream *stream, McTime zone_us, McRanges *needed)
 {
@@ -99,7 +111,7 @@ mc_stream_needed (const McStream *stream, McTime zone_us, McRanges *needed)
           stream, member, mc_member_own_zone (stream, member, zone_us), needed);
   MC_FOREACH (McMember, member, stream->members)
     if (needed->n > 0 && mc_member_is_present (member))
-      mc_ranges_subtract (needed, &member->advert.have);
+      subtract_offered (needed, member);
 }
 
 gboolean

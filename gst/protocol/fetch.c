@@ -162,6 +162,8 @@ is_of_use (McNode *node, McTransfer *transfer)
     return steer_sequential (node, transfer);
   if (transfer->kind != MC_FETCH_SEGMENTS)
     return TRUE;
+  if (mc_stream_flags (stream) & MC_ADVERT_SEQUENTIAL && !transfer->answered)
+    return stream->taken_on;
   if (stream->origin == MC_ORIGIN_CHECKING &&
       !(mc_stream_flags (stream) & MC_ADVERT_SEQUENTIAL))
     return FALSE;
@@ -275,6 +277,10 @@ choose (McNode *node)
     const McAdvert *advert = &stream->self.advert;
 
     if (mc_uplink_allowance (stream) == 0 || stream->in_doubt ||
+        stream->storage_error ||
+        (advert->flags & MC_ADVERT_SEQUENTIAL
+                ? !stream->taken_on
+                : stream->origin == MC_ORIGIN_CHECKING) ||
         ((advert->n_tags == 0 || advert->flags & MC_ADVERT_SEQUENTIAL) &&
             count_transfers (stream) > 0))
       continue;

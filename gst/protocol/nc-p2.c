@@ -202,7 +202,7 @@ on_message (
 
   gboolean shares_answer = holder->hops == 1 &&
       node->distributor == &mc_nc_p2 && holder->arrival != MC_ARRIVAL_UNICAST &&
-      !mc_channel_is_edge (node, peer);
+      !peer->edge;
   for (guint i = 0; i < request.run; i++) {
     if (request.segment + i >= stream->self.advert.count)
       break;

@@ -9,7 +9,9 @@
 /* No burst waits longer for its turn; nor one for the edge for quiet air. */
 #define MAX_TURN_WAIT_US (400 * MC_MSECOND)
 #define MAX_EDGE_WAIT_US MC_SECOND
-#define QUIET_US (10 * MC_MSECOND)
+#define QUIET_US (3 * MC_MSECOND)
+/* The edge is served in pieces, so that others can cut in. */
+#define EDGE_BURST 8
 /* Turns that are shorter are lost in the threads' own delays. */
 #define MIN_TURN_PACKET_US 125
 
@@ -97,7 +99,7 @@ mc_outbox_serve (
     mc_ranges_remove (&member->advert.have, segment, segment + 1);
 
   McJob *job = find_or_add (stream, segment, peer, MC_JOB_SHARED,
-      request->dimensions > 0 && mc_channel_is_edge (node, peer));
+      request->dimensions > 0 && peer->edge);
   if (!job)
     return;
   job->whole |= request->dimensions == 0;
@@ -209,7 +211,7 @@ rank (McNode *node, McJob *job)
       continue;
     mc_peer_set_add (&recipients, peer);
     optional &= (member->advert.flags & MC_ADVERT_SELF_FETCH) != 0;
-    edge = edge && mc_channel_is_edge (node, peer);
+    edge = edge && peer->edge;
 
     guint64 urgency = mc_member_urgency (stream, member, job->segment);
     job->urgency = MIN (job->urgency, urgency);
@@ -270,10 +272,12 @@ may_begin_at (McNode *node, McChannel *channel, const McJob *job)
   McPacer *pacer = &channel->pacer;
   McTime at = mc_pacer_next (pacer, node->now);
 
-  if (job->class == CLASS_EDGE && pacer->talker != node->self->id)
-    return MAX (at,
-        MIN (pacer->turn_ends_at + QUIET_US,
-            job->created_at + MAX_EDGE_WAIT_US));
+  if (job->class == CLASS_EDGE) {
+    McTime quiet_at =
+        MAX (channel->data_at + MAX (QUIET_US, 4 * pacer->packet_us),
+            pacer->drained_at);
+    return MAX (at, MIN (quiet_at, pacer->drained_at + MAX_EDGE_WAIT_US));
+  }
   if ((job->whole || job->coded >= MC_LONG_BURST) &&
       job->kind == MC_JOB_SHARED && channel->state.shared_medium &&
       pacer->packet_us >= MIN_TURN_PACKET_US &&
@@ -305,8 +309,16 @@ run_link (McNode *node, McChannel *channel)
       return;
     }
     rank (node, job);
-    if (job->class < CLASS_WAITING)
+    if (job->class == CLASS_EDGE && !job->whole && job->coded > EDGE_BURST) {
+      McJob part = *job;
+      part.coded = EDGE_BURST;
+      job->coded -= EDGE_BURST;
+      part.more = job->coded;
+      if (mc_burst_begin (burst, &part))
+        continue;
+    } else if (job->class < CLASS_WAITING) {
       mc_burst_begin (burst, job);
+    }
     g_ptr_array_remove (node->jobs, job);
     g_free (job);
   }

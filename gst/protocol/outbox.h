@@ -25,6 +25,7 @@ typedef struct {
   gboolean push; /* nobody asked */
   gboolean edge; /* for devices at the edge of range */
   guint coded;
+  guint more; /* of a part of a job: the packets that are to follow */
   guint8 sources[32]; /* MC_JOB_PIECES: which */
   McTime created_at, asked_at;
   guint64 urgency;

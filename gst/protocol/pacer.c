@@ -6,7 +6,8 @@
 
 #define MIN_WINDOW 12
 #define FIRST_WINDOW 16
-#define MIN_CEILING 32
+#define MIN_CEILING 24
+#define SUSPECT_LOSS 0.04
 #define MIN_EPOCH 4
 #define FIRST_CEILING 128
 #define MAX_WINDOW (MC_PACER_HISTORY / 2)
@@ -31,7 +32,6 @@ mc_pacer_init (McPacer *pacer)
   pacer->ceiling = FIRST_CEILING;
   pacer->packet_us = FIRST_PACKET_US;
   pacer->rtt_us = TARGET_DELAY_US;
-  pacer->usual_loss = -1;
 }
 
 void
@@ -153,10 +153,13 @@ adapt_window (McPacer *pacer, const McSent *sent, McTime rtt, McTime now)
         MIN (least_window (pacer), pacer->ceiling), pacer->ceiling);
 }
 
-/* Loss that a smaller window does not cure is the channel's own. */
+/* Tries a smaller window against loss. What that does not cure is the
+ * channel's own, and no reason to slow down. */
 static void
 adapt_ceiling (McPacer *pacer, guint sent, guint heard)
 {
+  if (pacer->acked < pacer->ceiling_from)
+    return;
   pacer->loss_sent += sent;
   pacer->loss_heard += MIN (heard, sent);
   if (pacer->loss_sent < MAX (LOSS_SAMPLE_PACKETS, pacer->window))
@@ -164,13 +167,29 @@ adapt_ceiling (McPacer *pacer, guint sent, guint heard)
 
   gdouble loss = 1 - (gdouble) pacer->loss_heard / pacer->loss_sent;
   pacer->loss_sent = pacer->loss_heard = 0;
-  if (pacer->usual_loss < 0)
-    pacer->usual_loss = loss;
-  if (loss > pacer->usual_loss * 1.5 + 0.08)
-    pacer->ceiling = MAX (pacer->window * 3 / 4, MIN_CEILING);
-  else if (pacer->window == pacer->ceiling)
-    pacer->ceiling = MIN (pacer->ceiling + pacer->ceiling / 8, MAX_WINDOW);
-  pacer->usual_loss += (loss - pacer->usual_loss) / 8;
+  if (pacer->untried_ceiling) {
+    if (loss > pacer->tried_loss / 3) {
+      pacer->ceiling = pacer->untried_ceiling;
+      pacer->window = pacer->tried_window;
+      pacer->usual_loss = MAX (loss, pacer->tried_loss);
+    } else {
+      pacer->ceiling = MAX (MIN_CEILING,
+          (guint) (pacer->tried_window * (1 - pacer->tried_loss) * 0.75));
+      pacer->usual_loss = MIN (pacer->usual_loss, loss);
+    }
+    pacer->untried_ceiling = 0;
+  } else if (loss > pacer->usual_loss * 1.5 + SUSPECT_LOSS &&
+      pacer->window > MIN_CEILING) {
+    pacer->untried_ceiling = pacer->ceiling;
+    pacer->tried_loss = loss;
+    pacer->tried_window = pacer->window;
+    pacer->window = pacer->ceiling = MIN_CEILING;
+    pacer->ceiling_from = pacer->sent;
+  } else {
+    pacer->usual_loss += (loss - pacer->usual_loss) / 32;
+    if (pacer->window == pacer->ceiling)
+      pacer->ceiling = MIN (pacer->ceiling + pacer->ceiling / 16, MAX_WINDOW);
+  }
 }
 
 /* If the later of two packets was queued before the earlier arrived, the
@@ -187,7 +206,9 @@ measure (McPacer *pacer, guint64 number, const McAck *ack)
   McTime queued = pacer->ack_rtt_us - pacer->min_rtt_us / 2;
 
   adapt_ceiling (pacer, packets, own);
-  if (elapsed <= 0 || own == 0 || all < own || packets < MIN_EPOCH - 1 ||
+  /* Packets that a full queue dropped took no airtime. */
+  if (elapsed <= 0 || own < packets * (1 - pacer->usual_loss) * 0.8 ||
+      own == 0 || all < own || packets < MIN_EPOCH - 1 ||
       later->burst != earlier->burst ||
       later->sent_at - earlier->sent_at > MAX (queued, elapsed / 2) ||
       (earlier->burst_position < BURST_SETTLES_AFTER &&

@@ -53,6 +53,11 @@ typedef struct {
   guint loss_sent, loss_heard;
   gdouble usual_loss;
 
+  /* While a lower ceiling is on trial: the one before, and its loss. */
+  guint untried_ceiling, tried_window;
+  gdouble tried_loss;
+  guint64 ceiling_from;
+
   McDeviceId talker; /* who began a long burst last */
   McTime turn_ends_at, turn_began_at;
   struct {

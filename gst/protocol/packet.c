@@ -192,13 +192,17 @@ on_data (McNode *node, McChannel *channel, McPeer *peer, McArrival arrival,
   peer->data_heard++;
   peer->data_counter = MAX (peer->data_counter, counter);
   channel->data_heard++;
+  channel->data_at = node->now;
   channel->multicast_heard += arrival == MC_ARRIVAL_MULTICAST;
   if (!data.probe) {
     peer->arrival = arrival;
     if (arrival == MC_ARRIVAL_OVERHEARD)
       channel->overheard_at = node->now;
   }
-  if (data.remaining >= MC_LONG_BURST || channel->pacer.talker == peer->id)
+  if (data.coding == MC_DATA_SOURCE
+          ? data.remaining >= MC_LONG_BURST || channel->pacer.talker == peer->id
+          : channel->pacer.talker == peer->id &&
+              node->now < channel->pacer.turn_ends_at)
     mc_pacer_talk (&channel->pacer, peer->id, data.remaining, FALSE, node->now);
 
   if (data.acker == (guint8) node->self->id && data.epoch != 0 &&

@@ -407,7 +407,7 @@ mc_partial_choose_holder (const McPartial *partial)
     guint64 class = 3;
     if (peer->hops > 1)
       class = 4 + peer->hops;
-    else if (!channel->state.shared_medium || mc_channel_is_edge (node, peer))
+    else if (!channel->state.shared_medium || peer->edge)
       class = 4;
     else if (partial->tries >= 3)
       class = 3;

@@ -164,7 +164,8 @@ void
 mc_peer_ping (McNode *node, McPeer *peer)
 {
   if (peer->hops == 1 && peer->challenge_at == MC_NEVER) {
-    peer->challenge_at = node->now + mc_node_jitter (node, MC_PING_US);
+    peer->challenge_at = node->now +
+        mc_node_jitter (node, MC_PING_US + 4 * mc_status_least_gap (node));
     mc_node_schedule (node, MC_TASK_STATUS, peer->challenge_at);
   }
 }
@@ -316,10 +317,9 @@ mc_peers_write (McNode *node)
     peer->answer_due = peer->answer_by_unicast = FALSE;
 
     if (due) {
-      McTime first =
-          FIRST_CHALLENGE_US + (McTime) node->peers->len * 2 * MC_MSECOND;
+      McTime first = FIRST_CHALLENGE_US + 3 * mc_status_least_gap (node);
       McTime wait = peer->hops == 1
-          ? MC_PING_US
+          ? MAX (MC_PING_US, first)
           : MIN (first << MIN (peer->challenges, 8), LAST_CHALLENGE_US);
       gboolean again = peer->hops == 1
           ? peer->silent

@@ -39,6 +39,7 @@ struct McPeer {
   McTime hello_at;
   McTime uplink_at; /* when its link last brought something */
   McTime address_at;
+  gboolean edge; /* loses so much more than the rest that it is served last */
   gboolean silent; /* overdue: given no work, and not waited for */
   McHello hello;
   McProfile profile;

@@ -28,7 +28,7 @@ struct McReader {
   gboolean blocked;
   McTime blocked_since, hopeless_since, leaving_since;
   guint32 awaited;
-  McTime awaiting_since;
+  McTime awaiting_since, helped_at;
 
   /* Where it is in a stream of cut segments. */
   guint generation;

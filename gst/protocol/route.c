@@ -62,7 +62,7 @@ survey (McNode *node, McChannel *channel)
     for (guint lane = 0; lane < MC_COUNTED_LANES; lane++) {
       if (is_deaf (peer, (McLane) lane)) {
         s.deaf[lane] += peer != s.hub || lane != MC_LANE_OVERHEAR;
-      } else if (!mc_channel_is_edge (node, peer)) {
+      } else if (!peer->edge) {
         s.loss[lane] += peer->hello.loss[lane] / 256.0;
         heard[lane]++;
       }
@@ -71,8 +71,7 @@ survey (McNode *node, McChannel *channel)
         (!s.own_unicast_us ||
             mc_airtime_get (&peer->airtime) < s.own_unicast_us))
       s.own_unicast_us = mc_airtime_get (&peer->airtime);
-    s.unmeasured +=
-        peer->airtime.n < SURE_SAMPLES && !mc_channel_is_edge (node, peer);
+    s.unmeasured += peer->airtime.n < SURE_SAMPLES && !peer->edge;
     s.multicast_us = MAX (s.multicast_us, peer->hello.multicast_us);
     if (peer->hello.unicast_us > 0 &&
         (s.unicast_us == 0 || peer->hello.unicast_us < s.unicast_us))
@@ -213,6 +212,8 @@ check_own_hearing (McNode *node, McChannel *channel)
 void
 mc_route_choose (McNode *node, McChannel *channel)
 {
+  mc_channel_find_edges (node, channel);
+
   Survey s = survey (node, channel);
   /* Traffic that nobody overhears cannot be told from a slow path. */
   McPeer *hub =
@@ -303,7 +304,7 @@ next_probe_target (McNode *node, McChannel *channel, const Survey *s)
   guint start = (guint) (node->self->id % n) + channel->probe_turn++;
   for (guint i = 0; i < n; i++) {
     McPeer *peer = g_ptr_array_index (node->peers, (start + i) % n);
-    if (is_served (peer, channel) && !mc_channel_is_edge (node, peer) &&
+    if (is_served (peer, channel) && !peer->edge &&
         (!least || peer->airtime.n < least->airtime.n))
       least = peer;
   }
@@ -361,21 +362,20 @@ plan_multicast_probe (
 
   if (node->link_mode != MC_LINK_MODE_AUTO ||
       channel->mode == MC_LINK_MODE_MULTICAST) {
-    channel->multicast_probe_at = 0;
+    channel->multicast_at = channel->pacer.sent;
     return FALSE;
   }
-  if (channel->multicast_probe_at > channel->pacer.sent)
-    return FALSE;
 
-  gboolean due = channel->multicast_probe_at > 0;
   gdouble price = multicast_cost (s) / MAX (addressed_cost (s), 1);
-  channel->multicast_probe_at = channel->pacer.sent +
-      (guint64) (CLAMP (price - 1, 0.25, 50) * PROBE_PACKETS * PROBE_ECONOMY /
-          2);
+  if (channel->pacer.sent < channel->multicast_at +
+          (guint64) (CLAMP (price - 1, 0.25, 50) * PROBE_PACKETS *
+              PROBE_ECONOMY / 2))
+    return FALSE;
+  channel->multicast_at = channel->pacer.sent;
   MC_FOREACH (McPeer, peer, node->peers)
     if (is_served (peer, channel) && !is_deaf (peer, MC_LANE_MULTICAST))
       mc_peer_set_add (&listeners, peer);
-  if (!due || mc_peer_set_count (&listeners) == 0)
+  if (mc_peer_set_count (&listeners) == 0)
     return FALSE;
 
   begin_route (route, MC_LANE_MULTICAST);

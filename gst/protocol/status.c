@@ -14,6 +14,17 @@
 /* Keeps the statuses that events cause to a small share of a large group's
  * air. */
 #define GAP_PER_DEVICE_US 1500
+/* While a group forms, each status also grows with it. */
+#define GAP_PER_PAIR_US 30
+
+McTime
+mc_status_least_gap (McNode *node)
+{
+  McTime devices = node->peers->len;
+
+  return devices * devices * GAP_PER_PAIR_US /
+      (node->self->hello.backlog_bytes ? 4 : 1);
+}
 
 void
 mc_status_soon (McNode *node)
@@ -205,7 +216,13 @@ mc_status_run (McNode *node)
   guint8 buffer[MC_MAX_CONTROL_SIZE];
   McOut body = MC_OUT_INIT (buffer);
   McHello *hello = &node->self->hello;
+  McTime gap = mc_status_least_gap (node);
 
+  if (node->now < node->status_at + gap) {
+    mc_node_schedule (node, MC_TASK_STATUS,
+        node->status_at + gap + mc_node_jitter (node, gap));
+    return;
+  }
   mc_uplink_describe (node, hello);
   hello->interval_us = choose_interval (node);
   hello->neighbourhood = mc_mesh_neighbourhood (node);

@@ -14,6 +14,8 @@ void mc_status_lazily (McNode *node);
 /* With the profile and the offers. */
 void mc_status_in_full (McNode *node);
 
+/* No two statuses are closer than this. */
+McTime mc_status_least_gap (McNode *node);
 McTime mc_status_busy_interval (McNode *node, gboolean supplier);
 void mc_status_write_hello (McNode *node, McChannel *channel, McOut *messages);
 void mc_status_say_goodbye (McNode *node);

@@ -224,16 +224,20 @@ mc_stream_free (McStream *stream)
   g_free (stream);
 }
 
+static void
+reconsider_at (McNode *node, McTime at)
+{
+  node->rescan = TRUE;
+  mc_node_schedule (node, MC_TASK_READERS, at);
+  mc_node_schedule (node, MC_TASK_UPLINK, at);
+  mc_node_schedule (node, MC_TASK_COORDINATOR, at);
+  mc_node_schedule (node, MC_TASK_DISTRIBUTOR, at);
+}
+
 void
 mc_stream_changed (McStream *stream)
 {
-  McNode *node = stream->node;
-
-  node->rescan = TRUE;
-  mc_node_schedule (node, MC_TASK_READERS, node->now);
-  mc_node_schedule (node, MC_TASK_UPLINK, node->now);
-  mc_node_schedule (node, MC_TASK_COORDINATOR, node->now);
-  mc_node_schedule (node, MC_TASK_DISTRIBUTOR, node->now);
+  reconsider_at (stream->node, stream->node->now);
 }
 
 void
@@ -378,7 +382,9 @@ mc_stream_on_advert (McNode *node, McPeer *peer, McIn *in)
     mc_status_lazily (node);
   if (member->agrees && member->advert.flags & MC_ADVERT_FAILED)
     mc_stream_note_failure (stream, member->advert.error);
-  mc_stream_changed (stream);
+  /* A large group's adverts are weighed several at a time. */
+  reconsider_at (
+      node, node->now + (McTime) (stream->members->len / 16) * 5 * MC_MSECOND);
 }
 
 void

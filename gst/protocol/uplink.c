@@ -242,6 +242,7 @@ update_flags (McStream *stream)
       able && spare_allowance (stream) >= least_useful (stream));
   mc_stream_set_flags (stream, MC_ADVERT_RETRYING,
       willing && !stream->origin_refuses &&
+          !(stream->in_doubt && node->uplink->down) &&
           (!able || advert->backlog.n > 0 || stream->private.n > 0) &&
           !(advert->flags & MC_ADVERT_CAN_FETCH));
   mc_stream_set_flags (stream, MC_ADVERT_SELF_FETCH,
@@ -348,7 +349,7 @@ sprint (McStream *stream, const McReader *reader)
 /* A reader does not wait for a coordinator when it starts or seeks, nor for
  * ever on a group that does not deliver. */
 static void
-help_reader (McStream *stream, const McReader *reader)
+help_reader (McStream *stream, McReader *reader)
 {
   McNode *node = stream->node;
   guint32 segment = mc_reader_awaited (reader);
@@ -365,11 +366,15 @@ help_reader (McStream *stream, const McReader *reader)
   McRanges one = { &(McRange){ segment, segment + 1 }, 1 }, none = { 0 };
 
   if (!is_in_hand (stream, segment)) {
-    if (node->now < stream->settled_at)
+    if (node->now < stream->settled_at) {
       mc_node_schedule (node, MC_TASK_UPLINK, stream->settled_at);
-    else if (waited >= MC_ORPHAN_US ||
-        (reader->moved && !is_outclassed (stream)))
+    } else if ((waited >= MC_ORPHAN_US ||
+                   (reader->moved && !is_outclassed (stream))) &&
+        mc_member_urgency (stream, &stream->self, segment) != MC_NOT_WANTED &&
+        node->now >= reader->helped_at + MC_TICK_US / 10) {
+      reader->helped_at = node->now;
       mc_uplink_assign (stream, &one, &none);
+    }
   } else if (waited >= MC_RESCUE_US + 2 * own_us &&
       !(mc_stream_flags (stream) & MC_ADVERT_SEQUENTIAL) &&
       (stream->lease->account->policy == MC_POLICY_SPEED ||

@@ -235,6 +235,21 @@ should_follow (const McStream *stream, const McMember *member)
           mc_ranges_count (&own->have) < own->count);
 }
 
+/* A device whose uplink failed in its first segment has no witness. It may
+ * take that segment from another version, since what it has read of it is
+ * compared before it reads on. */
+static gboolean
+can_try (const McStream *stream, const McAdvert *theirs)
+{
+  const McAdvert *own = &stream->self.advert;
+
+  return own->have.n == 0 && own->n_windows == 1 && same_shape (own, theirs) &&
+      own->flags & theirs->flags & MC_ADVERT_SIZED &&
+      !mc_stream_anyone (stream, MC_ADVERT_CAN_FETCH) &&
+      mc_piece_find (stream, own->windows[0].start) &&
+      mc_ranges_has (&theirs->have, own->windows[0].start);
+}
+
 static void
 weigh_witness (McStream *stream, McMember *member, GBytes *block)
 {
@@ -283,9 +298,20 @@ mc_version_compare (McStream *stream, McMember *member)
     }
   } else if (same_shape (own, theirs) &&
       share_a_tag (own, theirs->tags, theirs->n_tags)) {
+    guint32 lowest = own->tags[0];
+    guint n_tags = own->n_tags;
+
     learn (stream, theirs);
+    if (member->agrees && lowest == own->tags[0] && n_tags == own->n_tags &&
+        !(own->flags & MC_ADVERT_WITNESS))
+      return;
   } else if (usable && (own->n_tags == 0 || should_follow (stream, member))) {
     adopt (stream, theirs, TRUE);
+  } else if (usable && can_try (stream, theirs)) {
+    own->n_tags = 0;
+    stream->origin = MC_ORIGIN_UNASKED;
+    learn (stream, theirs);
+    mc_cache_begin (stream);
   } else if (own->n_tags > 0) {
     call_witness (stream, member);
   }

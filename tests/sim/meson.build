@@ -10,3 +10,18 @@ sim_dep = declare_dependency(
   dependencies: [protocol_dep, plan_solver_dep])
 
 mc_sim = executable('mc-sim', 'mc-sim.c', dependencies: sim_dep)
+
+foreach name : [
+  'channel',
+  'download',
+  'faults',
+  'live',
+  'neighbours',
+  'origins',
+  'wire',
+]
+  test('sim-' + name,
+    executable('sim-' + name, name + '.c',
+      dependencies: [sim_dep, gst_check_dep, sodium_cipher_dep]),
+    timeout: 600)
+endforeach

@@ -5,6 +5,8 @@
 #include <string.h>
 
 #define READ_SIZE 32768
+/* Runs in a row that ask for another at once. */
+#define MAX_SPINS 50
 #define STREAM_NAME "trip"
 #define LINGER_POLL_US (100 * MC_MSECOND)
 
@@ -305,6 +307,10 @@ run_device (SimDevice *device)
 
   device->wakeups++;
   device->deadline = mc_node_run (device->node, sim->now);
+  device->spins = device->deadline <= sim->now + 1 ? device->spins + 1 : 0;
+  if (device->spins > MAX_SPINS)
+    g_error (
+        "device %u spins at %.3f s", device->index, sim_seconds (sim->now));
   if (!device->woken && device->read_at > sim->now)
     return;
   device->woken = FALSE;

@@ -83,6 +83,7 @@ struct SimDevice {
   McTime deadline, read_at;
   gboolean woken;
   guint64 wakeups;
+  guint spins;
 
   guint64 position, read_bytes;
   McTime first_byte_at, done_at;

@@ -1,0 +1,176 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* Versions of the content, and origins that refuse or have no ranges. */
+
+#include "groups.h"
+
+static void
+assert_error (const SimDevice *device, McError code, const gchar *words)
+{
+  g_assert_error (device->error, MC_ERROR, (gint) code);
+  fail_unless (strstr (device->error->message, words) != NULL, "%s",
+      device->error->message);
+}
+
+GST_START_TEST (test_one_device_downloads_in_sequence)
+{
+  g_autoptr (Sim) sim =
+      sim_new (1, "2000,2000,2000,0", 4000000 + (guint64) (__i__ / 2) * 8060);
+
+  FOREACH_DEVICE (device, sim) {
+    device->origin.no_ranges = TRUE;
+    device->origin.no_size = __i__ > 0;
+  }
+  assert_at_most (download (sim, 20).cell_copies, 1.06);
+}
+GST_END_TEST;
+
+GST_START_TEST (test_another_takes_over_in_sequence)
+{
+  g_autoptr (Sim) sim = sim_new (1, "2000,2000,0", 3000000);
+
+  FOREACH_DEVICE (device, sim) {
+    device->origin.no_ranges = TRUE;
+    device->origin.no_size = __i__;
+  }
+  sim_start_all (sim);
+  sim_run_for (sim, 5);
+  sim_kill (
+      &sim->devices[sim->devices[1].cell_bytes > sim->devices[0].cell_bytes]);
+  finish (sim, 20);
+}
+GST_END_TEST;
+
+GST_START_TEST (test_cdn_nodes_with_other_validators_share)
+{
+  g_autoptr (Sim) sim = sim_new ((guint32) __i__, "1000,1000,1000,0", 10000000);
+
+  FOREACH_DEVICE (device, sim)
+    device->origin.validator = device->index;
+  for (guint i = 0; i < 4; i++) {
+    sim_start (&sim->devices[i]);
+    sim_run_for (sim, __i__ % 2 ? 2 : 0);
+  }
+  assert_at_most (finish (sim, 40).cell_copies, 1.12);
+}
+GST_END_TEST;
+
+GST_START_TEST (test_replaced_content_is_an_error)
+{
+  g_autoptr (Sim) sim = sim_new (1, "1000,1000,0", 5000000);
+
+  sim_start_all (sim);
+  sim_run_for (sim, 5);
+  sim->version++;
+  g_assert_false (sim_finish (sim, 20));
+  FOREACH_DEVICE (device, sim)
+    assert_error (device, MC_ERROR_CHANGED, "replaced");
+}
+GST_END_TEST;
+
+GST_START_TEST (test_lasting_cache)
+{
+  g_autoptr (Sim) sim = sim_new (1, "2000", 3000000);
+  SimDevice *device = sim->devices;
+
+  device->reading.lasting = TRUE;
+  device->origin.no_validator = __i__;
+  sim_start (device);
+  sim_run_for (sim, 6);
+  sim_kill (device);
+  assert_at_most (download (sim, 10).cell_copies, 1.15);
+
+  sim_kill (device);
+  device->origin.fails_with = MC_ERROR_NO_UPLINK;
+  download (sim, 0.1);
+
+  sim_kill (device);
+  device->origin.fails_with = -1;
+  sim->version++;
+  download (sim, 20);
+  g_assert_cmpuint (device->not_versions, ==, 1);
+}
+GST_END_TEST;
+
+GST_START_TEST (test_not_found_reaches_everyone_soon)
+{
+  g_autoptr (Sim) sim = sim_new (1, "1000,1000,0", 100000);
+
+  sim->devices[0].origin.fails_with = sim->devices[1].origin.fails_with =
+      MC_ERROR_NOT_FOUND;
+  sim_start_all (sim);
+  sim_run_for (sim, 1);
+  assert_error (&sim->devices[0], MC_ERROR_NOT_FOUND, "simulated origin");
+
+  assert_error (&sim->devices[2], MC_ERROR_NOT_FOUND, "does not have it");
+}
+GST_END_TEST;
+
+GST_START_TEST (test_behind_a_portal_plays_from_the_group)
+{
+  g_autoptr (Sim) sim = sim_new (1, "1000,1000", 1000000);
+
+  sim->devices[0].origin.fails_with = MC_ERROR_PORTAL;
+  download (sim, 10);
+  g_assert_cmpuint (sim->devices[0].notices[MC_NOTICE_NOT_CONTRIBUTING], ==, 1);
+}
+GST_END_TEST;
+
+GST_START_TEST (test_stalls_name_their_cause)
+{
+  g_autoptr (Sim) sim = sim_new (1, "1000,1000,0", 1000000);
+
+  sim->devices[0].account->contribute = FALSE;
+  sim->devices[1].account->budget_bytes = 200000;
+  sim->devices[2].reading.content_id = NULL;
+  sim_start_all (sim);
+  g_assert_false (sim_finish (sim, 35));
+  assert_error (&sim->devices[0], MC_ERROR_UNAVAILABLE, "does not contribute");
+  assert_error (&sim->devices[1], MC_ERROR_UNAVAILABLE, "uplink-budget");
+  assert_error (&sim->devices[2], MC_ERROR_NOT_FOUND, "\"trip\"");
+}
+GST_END_TEST;
+
+GST_START_TEST (test_lending_needs_a_passphrase)
+{
+  g_autoptr (Sim) sim = sim_new (1, "1000,1000,1000", 4000000);
+  McCipher cipher = sim_cipher;
+
+  cipher.has_passphrase = __i__;
+  FOREACH_DEVICE (device, sim)
+    device->config.cipher = &cipher;
+  sim->devices[0].reading.name = "trip";
+  sim->devices[1].reading.content_id = NULL;
+  sim_start (&sim->devices[0]);
+  sim_start (&sim->devices[1]);
+  sim_boot (&sim->devices[2]);
+  mc_node_set_lending (sim->devices[2].node, sim->devices[2].account);
+  finish (sim, 40);
+  for (guint i = 1; i < 3; i++) {
+    g_assert_cmpuint (sim->devices[i].lent, ==, __i__);
+    g_assert_cmpint (sim->devices[i].cell_bytes > 1000000, ==, __i__);
+  }
+  FOREACH_DEVICE (device, sim)
+    sim_kill (device);
+}
+GST_END_TEST;
+
+static Suite *
+origins_suite (void)
+{
+  TCase *tests;
+  Suite *suite = make_suite ("origins", &tests);
+
+  tcase_add_loop_test (tests, test_one_device_downloads_in_sequence, 0, 3);
+  tcase_add_loop_test (tests, test_another_takes_over_in_sequence, 0, 2);
+  tcase_add_loop_test (tests, test_cdn_nodes_with_other_validators_share, 0, 4);
+  tcase_add_test (tests, test_replaced_content_is_an_error);
+  tcase_add_loop_test (tests, test_lasting_cache, 0, 2);
+  tcase_add_test (tests, test_not_found_reaches_everyone_soon);
+  tcase_add_test (tests, test_behind_a_portal_plays_from_the_group);
+  tcase_add_test (tests, test_stalls_name_their_cause);
+  tcase_add_loop_test (tests, test_lending_needs_a_passphrase, 0, 2);
+  return suite;
+}
+
+GST_CHECK_MAIN (origins);
