@@ -4,6 +4,7 @@ fuzz_targets = [
   {'name': 'manifest', 'deps': manifest_dep},
   {'name': 'capture', 'deps': pcap_link_dep},
   {'name': 'cache', 'deps': [store_dep, gst_base_dep]},
+  {'name': 'packet', 'deps': [sim_dep, gst_base_dep]},
 ]
 
 # Without libFuzzer the targets are still compiled, so that they cannot rot.
