@@ -11,8 +11,8 @@ static void
 change_at_random (GRand *rand, McRanges *set, gboolean *model)
 {
   guint32 start = (guint32) g_rand_int_range (rand, 0, UNIVERSE);
-  guint32 end =
-      MIN (start + (guint32) g_rand_int_range (rand, 0, 12), UNIVERSE);
+  guint32 length = (guint32) g_rand_int_range (rand, 0, 12);
+  guint32 end = MIN (start + length, UNIVERSE);
   gboolean add = g_rand_boolean (rand);
 
   (add ? mc_ranges_add : mc_ranges_remove) (set, start, end);
