@@ -15,6 +15,17 @@ mc_distributor_get (McDistributorKind kind)
   return distributors[kind];
 }
 
+McGeometry
+mc_distributor_fit (McNode *node, const McGeometry *geometry)
+{
+  McGeometry fitted = *geometry;
+
+  if (node->distributor == &mc_r2_push &&
+      fitted.symbol_size == MC_DEFAULT_SYMBOL_SIZE)
+    fitted.symbol_size -= fitted.generation_size;
+  return fitted;
+}
+
 void
 mc_distributors_on_message (
     McNode *node, McPeer *peer, McArrival arrival, McMessageType type, McIn *in)

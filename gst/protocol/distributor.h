@@ -23,6 +23,8 @@ struct McDistributor {
 extern const McDistributor mc_nc_p2, mc_bittorrent_pull, mc_r2_push;
 
 const McDistributor *mc_distributor_get (McDistributorKind kind);
+/* Makes room in the default symbol for coefficients, where they are sent. */
+McGeometry mc_distributor_fit (McNode *node, const McGeometry *geometry);
 void mc_distributors_on_message (McNode *node, McPeer *peer, McArrival arrival,
     McMessageType type, McIn *in);
 

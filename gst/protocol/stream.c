@@ -117,9 +117,10 @@ mc_stream_open (McNode *node, guint64 id, const McGeometry *geometry,
   stream->self.peer = node->self;
   stream->self.agrees = TRUE;
   stream->self.advert = (McAdvert){ .stream = id,
-    .geometry = *geometry,
+
     .size = MC_SIZE_UNKNOWN,
     .count = MC_MAX_SEGMENTS };
+  stream->self.advert.geometry = mc_distributor_fit (node, geometry);
   stream->members = g_ptr_array_new ();
   stream->readers = g_ptr_array_new ();
   stream->pieces = g_ptr_array_new ();

@@ -12,7 +12,6 @@
 
 /* Two segments over a slow link. */
 #define CHECK_US (20 * MC_SECOND)
-#define FRESH_SEGMENTS 8
 
 gboolean
 mc_advert_has_tag (const McAdvert *advert, guint32 tag)
@@ -415,6 +414,15 @@ on_unsized_origin (McStream *stream, gboolean live)
   return TRUE;
 }
 
+static gboolean
+anyone_holds (const McStream *stream)
+{
+  MC_FOREACH (McMember, member, stream->members)
+    if (member->advert.have.n > 0)
+      return TRUE;
+  return FALSE;
+}
+
 gboolean
 mc_version_on_origin (McStream *stream, const McOriginInfo *info, gboolean live)
 {
@@ -430,10 +438,8 @@ mc_version_on_origin (McStream *stream, const McOriginInfo *info, gboolean live)
     return on_unsized_origin (stream, live);
 
   /* With no validator the tag vouches for the size alone. That will do for
-   * devices that ask together, but not for what was fetched a while ago. */
-  gboolean unvouched = info->validator == 0 && comparable &&
-      (stream->origin != MC_ORIGIN_UNASKED ||
-          mc_ranges_count (&own->have) > FRESH_SEGMENTS);
+   * devices that ask together, but not once there are older segments. */
+  gboolean unvouched = info->validator == 0 && anyone_holds (stream);
 
   if ((mc_advert_has_tag (own, tag) && !unvouched) ||
       (stream->origin == MC_ORIGIN_AGREES && stream->origin_tag == tag)) {
@@ -445,7 +451,8 @@ mc_version_on_origin (McStream *stream, const McOriginInfo *info, gboolean live)
     mc_version_contradicted (stream);
     return FALSE;
   } else {
-    McAdvert advert = make_description (stream, tag, 0, info->size);
+    McAdvert advert = make_description (
+        stream, unvouched ? mc_node_random (stream->node) : tag, 0, info->size);
     adopt (stream, &advert, info->validator != 0);
   }
   stream->origin = MC_ORIGIN_AGREES;

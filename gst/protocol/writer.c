@@ -64,7 +64,7 @@ mc_writer_open (
   writer->flush_us = config->flush_us;
 
   mc_stream_reset (stream);
-  stream->self.advert.geometry = config->geometry;
+  stream->self.advert.geometry = mc_distributor_fit (node, &config->geometry);
   stream->writer = writer;
   stream->opened_at = now;
   g_free (stream->name);

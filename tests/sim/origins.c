@@ -68,6 +68,29 @@ GST_START_TEST (test_replaced_content_is_an_error)
 }
 GST_END_TEST;
 
+/* The first device has the old head, and the origin now has a new version of
+ * the same size. The newcomer gets one whole, or an error. */
+GST_START_TEST (test_newcomer_never_mixes_versions)
+{
+  g_autoptr (Sim) sim = sim_new (1, "1000,1000", 3000000);
+
+  sim->air.kbit = __i__ & 2 ? 500 : 20000;
+  FOREACH_DEVICE (device, sim)
+    device->origin.no_validator = __i__ & 1;
+  sim_start (sim->devices);
+  sim_run_for (sim, 3);
+  sim->devices[0].account->contribute = FALSE;
+  sim_poke (sim->devices);
+  sim_run_for (sim, 1);
+  sim->version++;
+  sim_start (&sim->devices[1]);
+  sim_finish (sim, 60);
+  if (!sim->devices[1].done_at)
+    assert_error (&sim->devices[1], MC_ERROR_CHANGED, "replaced");
+  g_assert_nonnull (sim->devices[0].error);
+}
+GST_END_TEST;
+
 GST_START_TEST (test_lasting_cache)
 {
   g_autoptr (Sim) sim = sim_new (1, "2000", 3000000);
@@ -165,6 +188,7 @@ origins_suite (void)
   tcase_add_loop_test (tests, test_another_takes_over_in_sequence, 0, 2);
   tcase_add_loop_test (tests, test_cdn_nodes_with_other_validators_share, 0, 4);
   tcase_add_test (tests, test_replaced_content_is_an_error);
+  tcase_add_loop_test (tests, test_newcomer_never_mixes_versions, 0, 4);
   tcase_add_loop_test (tests, test_lasting_cache, 0, 2);
   tcase_add_test (tests, test_not_found_reaches_everyone_soon);
   tcase_add_test (tests, test_behind_a_portal_plays_from_the_group);

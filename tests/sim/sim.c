@@ -82,6 +82,7 @@ sim_new (guint32 seed, const gchar *cell, guint64 size)
 void
 sim_free (Sim *sim)
 {
+  sim->air.tap = NULL;
   for (guint i = 0; i < sim->n_devices; i++) {
     SimDevice *device = &sim->devices[i];
 
