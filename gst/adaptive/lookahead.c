@@ -2,8 +2,6 @@
 
 #include "adaptive/lookahead.h"
 
-#include <string.h>
-
 /* Of the readers, what our own player may take. */
 #define OWN_READERS 36
 #define MIN_FRAGMENTS 2
@@ -73,7 +71,7 @@ mc_lookahead_get_size (McLookahead *lookahead, const gchar *content_id)
   for (guint i = 0; i < lookahead->items->len; i++) {
     const Item *item = lookahead->items->pdata[i];
     if (item->size != MC_SIZE_UNKNOWN &&
-        !strcmp (item->piece.content_id, content_id))
+        !g_strcmp0 (item->piece.content_id, content_id))
       return item->size;
   }
   return MC_SIZE_UNKNOWN;
@@ -90,7 +88,7 @@ find_item (McLookahead *lookahead, const McPiece *piece)
     Item *item = lookahead->items->pdata[i];
 
     if (!item->piece.url != !piece->url ||
-        strcmp (item->piece.content_id, piece->content_id) != 0)
+        g_strcmp0 (item->piece.content_id, piece->content_id) != 0)
       continue;
     if (!item->planned)
       spare = spare ? spare : item;

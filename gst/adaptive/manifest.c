@@ -101,7 +101,7 @@ mc_manifest_url_fits (const gchar *url, gboolean by_name)
 {
   const gchar *scheme = url ? g_uri_peek_scheme (url) : NULL;
 
-  if (g_strcmp0 (scheme, "http") && g_strcmp0 (scheme, "https"))
+  if (!url || (g_strcmp0 (scheme, "http") && g_strcmp0 (scheme, "https")))
     return FALSE;
 
   g_autofree gchar *extension = dup_extension (url);

@@ -74,9 +74,8 @@ mc_notes_read (McSession *session, const gchar *content_id)
 
   for (guint i = 0; i < manifests->len; i++) {
     const McNote *note = &g_array_index (manifests, McNote, i);
-    McViewer viewer;
+    McViewer viewer = { 0 };
 
-    memset (&viewer, 0, sizeof viewer);
     if (note->author == mc_session_get_id (session) ||
         !read_manifests (note, &viewer))
       continue;

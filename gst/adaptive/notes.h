@@ -21,10 +21,11 @@ typedef struct {
 } McNotedManifest;
 
 typedef struct {
-  guint32 track; /* 0: `address` is the id of an asset that it waits for */
+  McPartId track; /* 0: `address` is the id of an asset that it waits for */
   guint64 address; /* the fragment that its player asked for last */
 } McNotedPosition;
 
+/* Has no padding, and what is unused is zero: it compares with memcmp(). */
 typedef struct {
   McDeviceId device;
   guint32 instance; /* tells this opening from the device's earlier ones */
@@ -37,7 +38,7 @@ typedef struct {
   McNotedPosition positions[MC_MAX_NOTED_POSITIONS];
 } McViewer;
 
-/* The McViewers of the other devices, by rising device. Padding is zero. */
+/* The McViewers of the other devices, by rising device. */
 GArray *mc_notes_read (McSession *session, const gchar *content_id);
 /* NULL withdraws them. A session that has no room for more notes stays
  * silent, and its player then does without the others' help. */

@@ -38,6 +38,7 @@ struct McPresentation {
 
   gboolean settled; /* on a rendition */
   guint32 limit_kbps;
+  guint64 top_bps, tried_bps;
   McTime measuring_since, settle_at;
 
   McTime plan_at, checked_at;
@@ -62,7 +63,7 @@ move_to (McPresentation *self, McPartId track, guint64 address, guint64 end,
   self->plan_at = now;
 }
 
-/* Sets the links to work on the best rendition, to measure them. */
+/* Sets the links to work on the main track, where a player would start. */
 static void
 start_measuring (McPresentation *self, const McManifest *root, McTime now)
 {
@@ -95,6 +96,26 @@ start_measuring (McPresentation *self, const McManifest *root, McTime now)
       0, now);
 }
 
+/* Stops fetching a rendition that is no longer the one. */
+static const McCopy *
+apply_limit (McPresentation *self, guint64 limit_bps, McTime now)
+{
+  guint64 before_bps = mc_catalog_get_root (self->catalog)->manifest->rate_bps;
+
+  self->tried_bps = limit_bps;
+  mc_feed_set_limit (
+      mc_catalog_get_feed (self->catalog, MC_ROOT_PART_ID), limit_bps);
+
+  const McCopy *root = mc_catalog_get_root (self->catalog);
+  if (!root || root->manifest->rate_bps != before_bps) {
+    g_array_set_size (self->positions, 0);
+    self->plan_at = now;
+  }
+  return root;
+}
+
+/* Until the group has chosen, the links are measured on the rendition that it
+ * would choose so far, so that little of what they fetch is wasted. */
 static void
 settle (McPresentation *self, McTime now)
 {
@@ -102,27 +123,33 @@ settle (McPresentation *self, McTime now)
 
   if (self->settled || !root || now < self->settle_at)
     return;
-  if (!self->measuring_since)
-    self->measuring_since = now;
-
-  if (root->manifest->has_choice) {
-    g_autoptr (McStats) stats = mc_session_get_stats (self->fetcher.session);
-    self->limit_kbps = mc_rendition_settle (stats, self->viewers,
-        root->manifest->rate_bps, now - self->measuring_since);
-    if (!self->limit_kbps) {
-      if (!self->positions->len)
-        start_measuring (self, root->manifest, now);
-      self->settle_at = now + MC_RENDITION_POLL_US;
-      return;
-    }
-    mc_feed_set_limit (mc_catalog_get_feed (self->catalog, MC_ROOT_PART_ID),
-        (guint64) self->limit_kbps * 1000);
-  }
-  self->settled = TRUE;
   self->settle_at = 0;
-  /* What was fetched to measure is closed, unless the player asks for it. */
-  g_array_set_size (self->positions, 0);
-  self->plan_at = now + MC_RENDITION_POLL_US;
+  if (!root->manifest->has_choice) {
+    self->settled = TRUE;
+    return;
+  }
+
+  gboolean first = !self->measuring_since;
+  if (first) {
+    self->measuring_since = now;
+    self->top_bps = root->manifest->rate_bps;
+  }
+
+  g_autoptr (McStats) stats = mc_session_get_stats (self->fetcher.session);
+  self->limit_kbps = mc_rendition_settle (
+      stats, self->viewers, self->top_bps, now - self->measuring_since);
+  if (self->limit_kbps) {
+    apply_limit (self, (guint64) self->limit_kbps * 1000, now);
+    self->settled = TRUE;
+    return;
+  }
+
+  guint64 estimate_bps = mc_rendition_estimate (stats, self->viewers);
+  if (first || estimate_bps > self->tried_bps + self->tried_bps / 2)
+    root = apply_limit (self, estimate_bps, now);
+  if (root && !self->positions->len)
+    start_measuring (self, root->manifest, now);
+  self->settle_at = now + MC_RENDITION_POLL_US;
 }
 
 static gboolean
@@ -171,24 +198,18 @@ hear_viewers (McPresentation *self, McTime now)
 static void
 tell_viewers (McPresentation *self, McTime now)
 {
-  McViewer viewer;
+  McViewer viewer = { 0 };
 
-  memset (&viewer, 0, sizeof viewer);
   viewer.instance = self->fetcher.instance;
   viewer.limit_kbps = self->limit_kbps;
   viewer.complete = self->settled && mc_lookahead_is_complete (self->lookahead);
   mc_catalog_describe (self->catalog, now, &viewer);
   viewer.n_positions = MIN (self->positions->len, MC_MAX_NOTED_POSITIONS);
-  for (guint i = 0; i < viewer.n_positions; i++) {
-    const Position *position = &g_array_index (self->positions, Position, i);
-    viewer.positions[i].track = position->at.track;
-    viewer.positions[i].address = position->at.address;
-  }
+  for (guint i = 0; i < viewer.n_positions; i++)
+    viewer.positions[i] = g_array_index (self->positions, Position, i).at;
 
-  // NOLINTNEXTLINE(bugprone-suspicious-memory-comparison,cert-exp42-c,cert-flp37-c):
-  // zeroed
   if (memcmp (&viewer, &self->noted, sizeof viewer) != 0) {
-    memcpy (&self->noted, &viewer, sizeof viewer);
+    self->noted = viewer;
     mc_notes_write (self->fetcher.session, self->fetcher.content_id, &viewer);
   }
 }
@@ -216,11 +237,14 @@ run (gpointer data)
   if (mc_catalog_run (self->catalog, self->viewers, now, &deadline)) {
     /* Once more, for playlists that only the new copy names. */
     self->plan_at = deadline = now;
+    self->settle_at = 0;
   }
   settle (self, now);
   if (self->settle_at) {
+    /* Starts the fetch of a playlist that settle() has just asked for. */
     mc_catalog_run (self->catalog, self->viewers, now, &deadline);
-    deadline = MIN (deadline, self->settle_at);
+    if (self->settle_at > now)
+      deadline = MIN (deadline, self->settle_at);
   }
   if (now >= self->plan_at)
     plan (self, now);

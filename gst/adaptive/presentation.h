@@ -19,11 +19,10 @@ typedef struct McPresentation McPresentation;
 McPresentation *mc_presentation_new (McSession *session,
     const McSettings *settings, const gchar *url, McAccount *account,
     void (*wake) (gpointer user), gpointer user);
-void mc_presentation_free (McPresentation *presentation);
+void mc_presentation_free (McPresentation *self);
 
 /* Applies the settings that may change while playing, but not the account's. */
-void mc_presentation_update (
-    McPresentation *presentation, const McSettings *settings);
+void mc_presentation_update (McPresentation *self, const McSettings *settings);
 
 /* Either is set, and is the caller's. */
 typedef struct {
@@ -35,10 +34,9 @@ typedef struct {
 /* A player asks for the part called `name` in a manifest, or with NULL for the
  * first manifest. A reader is opened from `offset` to `end`. A name that no
  * manifest holds is MC_ERROR_NOT_FOUND. */
-McReadResult mc_presentation_request (McPresentation *presentation,
-    const gchar *name, guint64 offset, guint64 end, McPart *part,
-    GError **error);
+McReadResult mc_presentation_request (McPresentation *self, const gchar *name,
+    guint64 offset, guint64 end, McPart *part, GError **error);
 
 /* Whether a player has come to the end, and leaving now could strand another
  * device that is still making progress. Ask again after 100 ms. */
-gboolean mc_presentation_is_needed (McPresentation *presentation);
+gboolean mc_presentation_is_needed (McPresentation *self);

@@ -4,11 +4,14 @@
 
 /* Long enough to hear of a choice that was already made. */
 #define LISTEN_US (400 * MC_MSECOND)
-/* What the links fetch meanwhile is wasted unless the best rendition wins. */
+/* The first frame waits for this. */
 #define MEASURE_US (2 * MC_SECOND)
 #define GIVE_UP_US (5 * MC_SECOND)
 /* A link that has carried this much is past TCP's slow start. */
 #define MEASURED_BYTES ((guint64) 1 << 20)
+/* TCP's first window alone fills a link this slow, so it is known sooner. */
+#define SLOW_LINK_BPS 750000
+#define MEASURE_SLOW_US MC_SECOND
 /* Devices speak in the order of their ids, so that one does and the rest
  * follow. */
 #define TURN_US (500 * MC_MSECOND)
@@ -16,17 +19,31 @@
 /* The rest of the rate fills the players' buffers and rides out dips. */
 #define USED_PERCENT 80
 
-static gboolean
-links_are_measured (const McStats *stats)
+static McTime
+time_to_measure (const McStats *stats)
 {
+  McTime time_us = stats->group_rate_bps ? LISTEN_US : GIVE_UP_US;
+
   for (guint i = 0; i < stats->devices->len; i++) {
     const McDeviceStats *device =
         &g_array_index (stats->devices, McDeviceStats, i);
+    gboolean slow =
+        device->uplink_rate_bps > 0 && device->uplink_rate_bps < SLOW_LINK_BPS;
 
     if (device->contributing && device->uplink_bytes < MEASURED_BYTES)
-      return FALSE;
+      time_us = MAX (time_us, slow ? MEASURE_SLOW_US : MEASURE_US);
   }
-  return stats->group_rate_bps > 0;
+  return time_us;
+}
+
+guint64
+mc_rendition_estimate (const McStats *stats, const GArray *viewers)
+{
+  guint64 rate_bps = stats->group_rate_bps;
+
+  if (viewers->len && stats->air_rate_bps)
+    rate_bps = MIN (rate_bps, stats->air_rate_bps);
+  return rate_bps / 100 * USED_PERCENT;
 }
 
 guint32
@@ -44,16 +61,10 @@ mc_rendition_settle (const McStats *stats, const GArray *viewers,
     turn += viewer->device < self;
   }
 
-  guint64 rate_bps = stats->group_rate_bps;
-  if (viewers->len && stats->air_rate_bps)
-    rate_bps = MIN (rate_bps, stats->air_rate_bps);
-
-  guint64 limit_bps = rate_bps / 100 * USED_PERCENT;
+  guint64 limit_bps = mc_rendition_estimate (stats, viewers);
   gboolean ample = limit_bps >= top_bps;
-  McTime wait_us = rate_bps ? MEASURE_US : GIVE_UP_US;
+  McTime wait_us = ample ? LISTEN_US : time_to_measure (stats);
 
-  if (ample || links_are_measured (stats))
-    wait_us = LISTEN_US;
   if (elapsed_us < wait_us + MIN (turn, MAX_TURNS) * TURN_US)
     return 0;
   return ample ? G_MAXUINT32 : CLAMP (limit_bps / 1000, 1, G_MAXUINT32);

@@ -9,8 +9,11 @@
 /* Ask again this often until it is settled. */
 #define MC_RENDITION_POLL_US (100 * MC_MSECOND)
 
+/* The limit that the rates so far suggest. `viewers` are the other McViewers,
+ * by rising device. */
+guint64 mc_rendition_estimate (const McStats *stats, const GArray *viewers);
+
 /* The limit in kbit/s, or 0 while it is too early to say. The links have been
- * fetching the best rendition, of `top_bps`, for `elapsed_us`. `viewers` are
- * the other McViewers, by rising device. */
+ * at work for `elapsed_us`, and the best rendition takes `top_bps`. */
 guint32 mc_rendition_settle (const McStats *stats, const GArray *viewers,
     guint64 top_bps, McTime elapsed_us);

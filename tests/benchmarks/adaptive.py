@@ -27,8 +27,7 @@ FRAGMENT_SECONDS = 2
 TIMEOUT = 150
 
 PLAYERS = {
-    "uridecodebin": "gst-launch-1.0 -q uridecodebin uri={uri} name=d"
-                    " d. ! video/x-raw ! checksumsink sync=false async=false",
+    "uridecodebin": "gst-launch-1.0 -q uridecodebin uri={uri} ! video/x-raw ! checksumsink sync=false",
     "playbin3": "gst-launch-1.0 -q playbin3 uri={uri} flags=video+audio+native-video"
                 " video-sink='checksumsink sync=false' audio-sink='fakesink sync=false'",
 }
@@ -64,6 +63,13 @@ def checksums(output: str) -> list[str]:
     return [line.split()[1] for line in output.splitlines() if line[:1].isdigit()]
 
 
+def matches(frames: list[str], expected: list[str], live: bool) -> bool:
+    """A live stream is joined where the demuxer likes, and must be whole from there on."""
+    if live:
+        return len(frames) > len(expected) // 2 and frames == expected[-len(frames):]
+    return frames == expected
+
+
 def start_live(bed: Testbed, media: Path) -> None:
     """FFmpeg packages the clip in real time; returns once its first fragment is out."""
     (bed.dir / "www" / "live").mkdir()
@@ -78,7 +84,7 @@ def start_live(bed: Testbed, media: Path) -> None:
 
 def run(scenario: Scenario, media: Path, logs: bool) -> dict[str, object]:
     local = PLAYERS["uridecodebin"].format(uri=(media / scenario.frames_of).as_uri())
-    expected = checksums(subprocess.check_output(local, shell=True, text=True))
+    expected = checksums(subprocess.check_output(shlex.split(local), text=True, timeout=TIMEOUT))
     uri = shlex.quote(f"microcast+http://{ORIGIN}/{scenario.manifest}#interface=wlan0")
     command = PLAYERS[scenario.player].format(uri=uri)
 
@@ -90,7 +96,7 @@ def run(scenario: Scenario, media: Path, logs: bool) -> dict[str, object]:
             start_live(bed, media)
         outs = [bed.dir / f"out-{host}" for host in range(len(scenario.cell_kbit))]
         before, start = bed.stats(), time.monotonic()
-        players = [bed.spawn(host, f"timeout {TIMEOUT} {command} >{out}")
+        players = [bed.spawn(host, f"timeout --foreground {TIMEOUT} {command} >{out}")
                    for host, out in enumerate(outs)]
         ended = [player.wait() for player in players]
         seconds = time.monotonic() - start
@@ -98,7 +104,7 @@ def run(scenario: Scenario, media: Path, logs: bool) -> dict[str, object]:
 
         folder = (bed.dir / "www" / scenario.manifest).parent
         size = sum(file.stat().st_size for name in scenario.files for file in folder.glob(name))
-        same = [checksums(out.read_text()) == expected for out in outs]
+        same = [matches(checksums(out.read_text()), expected, scenario.live) for out in outs]
         if logs or any(ended):
             print(bed.logs(), file=sys.stderr)
 

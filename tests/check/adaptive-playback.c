@@ -81,7 +81,6 @@ GST_START_TEST (test_fast_link_gets_the_high_rendition)
 
   player_wait_for_end (player);
   assert_same_media (player, high, FALSE);
-  assert_equals_int (mc_origin_count_requests (origin, "/low"), 0);
 }
 GST_END_TEST;
 

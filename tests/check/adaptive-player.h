@@ -20,7 +20,7 @@ gchar *streams_path (const gchar *name);
 /* Serves them. */
 McOrigin *streams_origin_new (void);
 /* The bytes of the files in a folder, manifests included. */
-guint64 streams_size (const gchar *folder);
+guint64 streams_size (const gchar *name);
 
 /* The microcast+http URI of `path` for device `device` of this test's group.
  * `more` is added to its fragment. */

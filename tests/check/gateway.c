@@ -116,7 +116,7 @@ assert_body (const GString *answer, guint64 offset, gsize size)
   g_autoptr (GBytes) expected = mc_origin_pattern (SEED, offset, size);
 
   assert_equals_int (answer->len - (body - answer->str), size);
-  fail_if (size && memcmp (body, g_bytes_get_data (expected, NULL), size));
+  fail_if (size && memcmp (body, g_bytes_get_data (expected, NULL), size) != 0);
 }
 
 GST_START_TEST (test_ranges)

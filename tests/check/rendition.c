@@ -18,9 +18,10 @@ settle (Group group, guint elapsed_ms)
   g_autoptr (GArray) devices =
       g_array_new (FALSE, TRUE, sizeof (McDeviceStats));
   g_autoptr (GArray) viewers = g_array_new (FALSE, TRUE, sizeof (McViewer));
-  McDeviceStats self = {
-    .id = SELF, .contributing = TRUE, .uplink_bytes = group.fetched_bytes
-  };
+  McDeviceStats self = { .id = SELF,
+    .uplink_rate_bps = group.group_bps,
+    .contributing = TRUE,
+    .uplink_bytes = group.fetched_bytes };
   McStats stats = { .group_rate_bps = group.group_bps,
     .air_rate_bps = group.air_bps,
     .devices = devices };
@@ -40,6 +41,8 @@ GST_START_TEST (test_measures_first)
   assert_equals_int (settle ((Group){ 1000000, 0, 5 << 20 }, 400), 800);
   fail_unless (settle ((Group){ 9000000 }, 400) == G_MAXUINT32);
   assert_equals_int (settle ((Group){ 9000000 }, 300), 0);
+  assert_equals_int (settle ((Group){ 500000 }, 900), 0);
+  assert_equals_int (settle ((Group){ 500000 }, 1000), 400);
   assert_equals_int (settle ((Group){ 0 }, 4900), 0);
   assert_equals_int (settle ((Group){ 0 }, 5000), 1);
 }
