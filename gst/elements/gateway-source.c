@@ -2,6 +2,7 @@
 
 #include "elements/gateway-source.h"
 
+#include <gst/base/gstbasesrc.h>
 #include <string.h>
 
 #define SCHEME "microcast+gateway"
@@ -57,6 +58,28 @@ init_uri_handler (gpointer iface, gpointer data)
   handler->set_uri = set_uri;
 }
 
+/* souphttpsrc would answer with the http URL, which relative URLs in a playlist
+ * would then start from. */
+static gboolean
+query (GstBaseSrc *source, GstQuery *question)
+{
+  GstBaseSrcClass *parent =
+      g_type_class_peek_parent (GST_BASE_SRC_GET_CLASS (source));
+
+  if (GST_QUERY_TYPE (question) != GST_QUERY_URI)
+    return parent->query (source, question);
+
+  g_autofree gchar *uri = get_uri (GST_URI_HANDLER (source));
+  gst_query_set_uri (question, uri);
+  return TRUE;
+}
+
+static void
+init_class (gpointer klass, gpointer data)
+{
+  GST_BASE_SRC_CLASS (klass)->query = query;
+}
+
 /* Returns the type, or NULL without souphttpsrc. */
 static gpointer
 register_element (gpointer data)
@@ -71,7 +94,7 @@ register_element (gpointer data)
 
   GType type =
       g_type_register_static_simple (parent.type, "GstMicrocastGatewaySrc",
-          parent.class_size, NULL, parent.instance_size, NULL, 0);
+          parent.class_size, init_class, parent.instance_size, NULL, 0);
   g_type_add_interface_static (type, GST_TYPE_URI_HANDLER, &uri_handler);
   return gst_element_register (
              NULL, "microcastgatewaysrc", GST_RANK_PRIMARY, type)

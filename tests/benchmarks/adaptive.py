@@ -24,6 +24,7 @@ MAX_COPIES = 1.3
 SECONDS = 40
 KBIT = 1000
 FRAGMENT_SECONDS = 2
+FRAMES_PER_SECOND = 10
 TIMEOUT = 150
 
 PLAYERS = {
@@ -64,9 +65,10 @@ def checksums(output: str) -> list[str]:
 
 
 def matches(frames: list[str], expected: list[str], live: bool) -> bool:
-    """A live stream is joined where the demuxer likes, and must be whole from there on."""
-    if live:
-        return len(frames) > len(expected) // 2 and frames == expected[-len(frames):]
+    """Live, the demuxer picks its start, and drops a fragment that comes with ENDLIST."""
+    if live and frames and frames[0] in expected:
+        rest = expected[expected.index(frames[0]):]
+        return frames in (rest, rest[:-FRAGMENT_SECONDS * FRAMES_PER_SECOND])
     return frames == expected
 
 

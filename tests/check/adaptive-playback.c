@@ -153,7 +153,7 @@ GST_START_TEST (test_proxy_is_used_only_for_the_origin)
   g_setenv ("http_proxy", url, TRUE);
   g_setenv ("MICROCAST_PROXY", url, TRUE);
   g_autoptr (Player) player =
-      start ("uridecodebin", origin, "/aes/v.m3u8", 0, "");
+      start ("uridecodebin", origin, "/master/v.m3u8", 0, "");
   player_wait_for_end (player);
   assert_equals_int (player->frames->len, CLIP_FRAMES);
   assert_equals_int (mc_origin_count_requests (proxy, "/stream/"), 0);
