@@ -191,9 +191,14 @@ mc_airtime_add (McAirtime *airtime, McTime sample)
 McTime
 mc_airtime_get (const McAirtime *airtime)
 {
-  McTime lowest = airtime->samples[0];
+  guint n = MIN (airtime->n, MC_AIRTIME_SAMPLES);
+  McTime sorted[MC_AIRTIME_SAMPLES] = { 0 };
 
-  for (guint i = 1; i < MIN (airtime->n, MC_AIRTIME_SAMPLES); i++)
-    lowest = MIN (lowest, airtime->samples[i]);
-  return lowest;
+  for (guint i = 0; i < n; i++) {
+    guint j = i;
+    for (; j > 0 && sorted[j - 1] > airtime->samples[i]; j--)
+      sorted[j] = sorted[j - 1];
+    sorted[j] = airtime->samples[i];
+  }
+  return sorted[n / 3];
 }

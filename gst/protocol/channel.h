@@ -73,7 +73,8 @@ void mc_channel_find_edges (McNode *node, const McChannel *channel);
 McPeer *mc_channel_hub (McNode *node, const McChannel *channel);
 
 void mc_airtime_add (McAirtime *airtime, McTime sample);
-/* The lowest, since other traffic only ever adds to a sample; 0 without any. */
+/* A low sample, since other traffic adds to many; not the lowest, since a late
+ * receiver bunches a few. 0 without any. */
 McTime mc_airtime_get (const McAirtime *airtime);
 
 typedef enum {

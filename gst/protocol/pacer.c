@@ -96,7 +96,10 @@ mc_pacer_begin_burst (McPacer *pacer, McAirtime *airtime, gboolean multicast,
 guint8
 mc_pacer_epoch (McPacer *pacer, guint remaining)
 {
-  gboolean next = ++pacer->epoch_packets > MAX (pacer->window / 3, MIN_EPOCH);
+  /* A window must not stall because a few acknowledgements were lost. */
+  guint acks = pacer->usual_loss > SUSPECT_LOSS ? 6 : 3;
+  gboolean next =
+      ++pacer->epoch_packets > MAX (pacer->window / acks, MIN_EPOCH);
 
   /* A measurement is made on its later part. */
   if (remaining != G_MAXUINT)

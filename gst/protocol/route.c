@@ -29,10 +29,12 @@ typedef struct {
   guint neighbours;
   guint deaf[MC_COUNTED_LANES];
   gdouble loss[MC_COUNTED_LANES]; /* the mean of those who hear */
-  /* Our own measurements, or else a neighbour's; 0 without either. */
+  /* From our measurements and our neighbours'; 0 without any. */
   McTime multicast_us, unicast_us;
   McTime own_unicast_us;
+  McTime sure_unicast_us; /* ours, the mean of those measured well */
   guint unmeasured;
+  gboolean doubtful; /* too little is known to leave fast multicast */
 } Survey;
 
 static gboolean
@@ -51,7 +53,7 @@ static Survey
 survey (McNode *node, McChannel *channel)
 {
   Survey s = { mc_channel_hub (node, channel) };
-  guint heard[MC_COUNTED_LANES] = { 0 };
+  guint heard[MC_COUNTED_LANES] = { 0 }, sure = 0;
 
   if (s.hub == node->self)
     s.hub = NULL;
@@ -71,6 +73,10 @@ survey (McNode *node, McChannel *channel)
         (!s.own_unicast_us ||
             mc_airtime_get (&peer->airtime) < s.own_unicast_us))
       s.own_unicast_us = mc_airtime_get (&peer->airtime);
+    if (peer->airtime.n >= SURE_SAMPLES && (!s.hub || peer == s.hub)) {
+      s.sure_unicast_us += mc_airtime_get (&peer->airtime);
+      sure++;
+    }
     s.unmeasured += peer->airtime.n < SURE_SAMPLES && !peer->edge;
     s.multicast_us = MAX (s.multicast_us, peer->hello.multicast_us);
     if (peer->hello.unicast_us > 0 &&
@@ -83,10 +89,16 @@ survey (McNode *node, McChannel *channel)
   if (s.hub)
     s.own_unicast_us = mc_airtime_get (&s.hub->airtime);
   if (s.own_unicast_us > 0 &&
-      (!s.unicast_us || !s.unmeasured || s.own_unicast_us < s.unicast_us))
+      (!s.unicast_us || s.own_unicast_us < s.unicast_us))
     s.unicast_us = s.own_unicast_us;
   if (channel->multicast_airtime.n > 0)
     s.multicast_us = mc_airtime_get (&channel->multicast_airtime);
+  /* The best of many samples flatters unicast. That is wanted only where slow
+   * multicast spoils most of them. */
+  s.sure_unicast_us /= MAX (sure, 1);
+  if (s.multicast_us <= SLOW_MULTICAST_US && sure > 0)
+    s.unicast_us = s.sure_unicast_us;
+  s.doubtful = s.multicast_us <= SLOW_MULTICAST_US && sure == 0;
   return s;
 }
 
@@ -150,14 +162,12 @@ choose_by_measurement (McChannel *channel, const Survey *s)
   gdouble multicast = multicast_cost (s);
   gdouble addressed = addressed_cost (s);
   gboolean blocked = s->deaf[MC_LANE_MULTICAST] == s->neighbours;
-  gboolean measured = s->multicast_us > 0 && s->unicast_us > 0;
+  gboolean measured = s->multicast_us > 0 && s->unicast_us > 0 && !s->doubtful;
   /* Slow multicast would spoil the measurement of anything else. */
   gboolean trying = !measured && s->multicast_us > SLOW_MULTICAST_US;
   /* Fast multicast is the simplest way, and keeps the benefit of the doubt.
    * Beside slow multicast, unicast measures worse than it is. */
-  gdouble margin = s->multicast_us > SLOW_MULTICAST_US ? 0.9
-      : channel->mode == MC_LINK_MODE_MULTICAST        ? MARGIN
-                                                       : 1.1;
+  gdouble margin = s->multicast_us > SLOW_MULTICAST_US ? 0.9 : MARGIN;
 
   if (s->neighbours == 0) {
     channel->mode = MC_LINK_MODE_MULTICAST;
