@@ -69,11 +69,6 @@ def share(group: Group, properties: str = "") -> Result:
     return transfer(group, programs.share(len(group.cells) - 1, properties), ignore=[0])
 
 
-def change_air(air: Air, bed: Testbed, _: object) -> None:
-    """An event, once given its `air`."""
-    bed.set_air(air)
-
-
 def kill(group: Group, victim: int, second: float, properties: str = "") -> Result:
     return transfer(group, programs.fetch(properties), ignore=[victim],
                     events=[(second, lambda bed, processes: bed.kill(processes[victim]))])

@@ -78,7 +78,8 @@ def multicaster(row: str, command: programs.Command, seconds: float,
     group = replace(group_of(row), timeout=120)
     first = replace(group, air=Air()) if lossless_for else group
     return Job(partial(s.transfer, first, command, ignore=[0],
-                       events=[(lossless_for, partial(s.change_air, group.air))]), seconds, BUSY)
+                       events=[(lossless_for, lambda bed, _: bed.set_air(group.air))]),
+               seconds, BUSY)
 
 
 PEERS = {

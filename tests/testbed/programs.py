@@ -3,7 +3,6 @@
 import shlex
 import sys
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 from testbed import Testbed, wlan_address
@@ -33,13 +32,8 @@ def join(properties: str = "", interface: str = "wlan0") -> str:
     return fetch(properties, location="microcast://film", interface=interface)
 
 
-def _pick(sender: str, receiver: str, host: int) -> str:
-    return receiver if host else sender
-
-
 def from_first(sender: str, receiver: str) -> Command:
-    # Unlike a lambda, this can be handed to another process.
-    return partial(_pick, sender, receiver)
+    return lambda host: receiver if host else sender
 
 
 def share(receivers: int, properties: str = "") -> Command:
