@@ -89,5 +89,3 @@ gboolean mc_route_plan (McNode *node, McChannel *channel,
     McRoute *route);
 /* Plans a control packet for every neighbour. */
 void mc_route_plan_control (McNode *node, McChannel *channel, McRoute *route);
-/* Chooses `mode` anew from the measurements. */
-void mc_route_choose (McNode *node, McChannel *channel);

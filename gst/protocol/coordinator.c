@@ -399,6 +399,7 @@ open_job (Job *job, McStream *stream, Link *links, gdouble guess)
 {
   job->stream = stream;
   job->workers = g_new0 (Worker, stream->members->len);
+  job->n_workers = 0;
   MC_FOREACH (McMember, member, stream->members) {
     const McAdvert *advert = &member->advert;
     Link *link = &links[member->peer->slot];

@@ -14,9 +14,11 @@
 /* An answer that takes longer counts as time in which nothing came. */
 #define ANSWER_US MC_SECOND
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its argument. */
 #define FOREACH_TRANSFER(transfer, node)                                       \
   for (McTransfer *transfer = (node)->uplink->transfers;                       \
        (transfer) < (node)->uplink->transfers + MC_MAX_FETCHES; (transfer)++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 void
 mc_transfer_release (McNode *node, McTransfer *transfer)

@@ -92,6 +92,9 @@ mc_outbox_serve (
   gboolean held = mc_stream_has (stream, segment);
   McMember *member = mc_stream_member (stream, peer);
 
+  if (request->dimensions > 0 && request->heard != peer->request_heard)
+    peer->served_at = node->now;
+  peer->request_heard = request->heard;
   if (under_way > 0 && under_way >= request->dimensions)
     return;
   /* Its advert is older than its request. */
@@ -304,7 +307,7 @@ run_link (McNode *node, McChannel *channel)
 
     if (job)
       at = may_begin_at (node, channel, job);
-    if (at > node->now) {
+    if (!job || at > node->now) {
       mc_node_schedule (node, MC_TASK_OUTBOX, at);
       return;
     }

@@ -7,6 +7,7 @@
 #include "protocol/coordinator.h"
 #include "protocol/distributor.h"
 #include "protocol/mesh.h"
+#include "protocol/mode.h"
 #include "protocol/offers.h"
 #include "protocol/status.h"
 
@@ -174,8 +175,9 @@ on_ack (McNode *node, McChannel *channel, McPeer *peer, McIn *in)
   mc_ack_read (in, &ack);
   if (in->failed || ack.device != (McShortId) node->self->id)
     return;
+  peer->served_at = node->now;
   mc_pacer_acked (&channel->pacer, peer->id, &ack, node->now);
-  mc_route_choose (node, channel);
+  mc_mode_choose (node, channel);
   mc_node_schedule (node, MC_TASK_OUTBOX, node->now);
 }
 

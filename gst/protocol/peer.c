@@ -6,6 +6,7 @@
 
 #include "protocol/distributor.h"
 #include "protocol/mesh.h"
+#include "protocol/mode.h"
 #include "protocol/offers.h"
 #include "protocol/outbox.h"
 #include "protocol/packet.h"
@@ -396,6 +397,6 @@ mc_peers_run (McNode *node)
   mc_mesh_review (node);
   for (guint link = 0; link < MC_MAX_LINKS; link++)
     if (node->channels[link])
-      mc_route_choose (node, node->channels[link]);
+      mc_mode_choose (node, node->channels[link]);
   mc_node_tick (node, MC_TASK_PEERS);
 }

@@ -37,6 +37,8 @@ struct McPeer {
   McTime heard_at; /* in any way */
   McTime path_at; /* along `via`, or directly for a neighbour */
   McTime hello_at;
+  McTime served_at; /* when it last showed that our data reaches it */
+  guint16 request_heard;
   McTime uplink_at; /* when its link last brought something */
   McTime address_at;
   gboolean edge; /* loses so much more than the rest that it is served last */

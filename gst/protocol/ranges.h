@@ -15,9 +15,11 @@ typedef struct {
   guint n, capacity;
 } McRanges;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its argument. */
 #define MC_FOREACH_RANGE(range, set)                                           \
   for (const McRange *range = (set)->at;                                       \
        (range) && (range) < (set)->at + (set)->n; (range)++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 void mc_ranges_clear (McRanges *set);
 void mc_ranges_add (McRanges *set, guint32 start, guint32 end);

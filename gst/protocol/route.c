@@ -1,258 +1,19 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Chooses between multicast, overhearing and unicast.
+/* Where the packets of a burst go.
  *
  * Now and then a part of a real burst goes another way, to measure it. Such
  * probes also find the access point: unicast to it crosses the air once, and
  * to any other station twice. */
 
-#include "protocol/channel.h"
-
-#include "protocol/state.h"
-#include "protocol/status.h"
+#include "protocol/mode.h"
 
 #define PROBE_PACKETS 32
 /* Probing may waste one part in this many of the airtime. */
 #define PROBE_ECONOMY 100
-#define SETTLED_PROBE_PACKETS 4096
 #define FIRST_PROBE_PACKETS 256
-#define SURE_SAMPLES 3
-/* How much better one way has to measure than another to be believed. */
-#define MARGIN 1.4
-/* Multicast slower than the highest basic rate is worth a probe at once. */
-#define SLOW_MULTICAST_US 2000
-#define OVERHEARING_LASTS_US (2 * MC_SECOND)
+#define SETTLED_PROBE_PACKETS 4096
 #define DISCOVERY_STATUS_US (4 * MC_SECOND)
-
-typedef struct {
-  McPeer *hub; /* when it is another device */
-  guint neighbours;
-  guint deaf[MC_COUNTED_LANES];
-  gdouble loss[MC_COUNTED_LANES]; /* the mean of those who hear */
-  /* From our measurements and our neighbours'; 0 without any. */
-  McTime multicast_us, unicast_us;
-  McTime own_unicast_us;
-  McTime sure_unicast_us; /* ours, the mean of those measured well */
-  guint unmeasured;
-  gboolean doubtful; /* too little is known to leave fast multicast */
-} Survey;
-
-static gboolean
-is_served (const McPeer *peer, const McChannel *channel)
-{
-  return mc_peer_is_on (peer, channel->index) && !peer->silent;
-}
-
-static gboolean
-is_deaf (const McPeer *peer, McLane lane)
-{
-  return lane >= MC_COUNTED_LANES || peer->hello.loss[lane] == MC_LOSS_DEAF;
-}
-
-static Survey
-survey (McNode *node, McChannel *channel)
-{
-  Survey s = { mc_channel_hub (node, channel) };
-  guint heard[MC_COUNTED_LANES] = { 0 }, sure = 0;
-
-  if (s.hub == node->self)
-    s.hub = NULL;
-  MC_FOREACH (McPeer, peer, node->peers) {
-    if (!is_served (peer, channel))
-      continue;
-    s.neighbours++;
-    for (guint lane = 0; lane < MC_COUNTED_LANES; lane++) {
-      if (is_deaf (peer, (McLane) lane)) {
-        s.deaf[lane] += peer != s.hub || lane != MC_LANE_OVERHEAR;
-      } else if (!peer->edge) {
-        s.loss[lane] += peer->hello.loss[lane] / 256.0;
-        heard[lane]++;
-      }
-    }
-    if (peer->airtime.n > 0 &&
-        (!s.own_unicast_us ||
-            mc_airtime_get (&peer->airtime) < s.own_unicast_us))
-      s.own_unicast_us = mc_airtime_get (&peer->airtime);
-    if (peer->airtime.n >= SURE_SAMPLES && (!s.hub || peer == s.hub)) {
-      s.sure_unicast_us += mc_airtime_get (&peer->airtime);
-      sure++;
-    }
-    s.unmeasured += peer->airtime.n < SURE_SAMPLES && !peer->edge;
-    s.multicast_us = MAX (s.multicast_us, peer->hello.multicast_us);
-    if (peer->hello.unicast_us > 0 &&
-        (s.unicast_us == 0 || peer->hello.unicast_us < s.unicast_us))
-      s.unicast_us = peer->hello.unicast_us;
-  }
-  for (guint lane = 0; lane < MC_COUNTED_LANES; lane++)
-    s.loss[lane] = MIN (s.loss[lane] / MAX (heard[lane], 1), 0.9);
-
-  if (s.hub)
-    s.own_unicast_us = mc_airtime_get (&s.hub->airtime);
-  if (s.own_unicast_us > 0 &&
-      (!s.unicast_us || s.own_unicast_us < s.unicast_us))
-    s.unicast_us = s.own_unicast_us;
-  if (channel->multicast_airtime.n > 0)
-    s.multicast_us = mc_airtime_get (&channel->multicast_airtime);
-  /* The best of many samples flatters unicast. That is wanted only where slow
-   * multicast spoils most of them. */
-  s.sure_unicast_us /= MAX (sure, 1);
-  if (s.multicast_us <= SLOW_MULTICAST_US && sure > 0)
-    s.unicast_us = s.sure_unicast_us;
-  s.doubtful = s.multicast_us <= SLOW_MULTICAST_US && sure == 0;
-  return s;
-}
-
-static gboolean
-anyone_overhears (const Survey *s)
-{
-  return s->deaf[MC_LANE_OVERHEAR] + (s->hub ? 1 : 0) < s->neighbours;
-}
-
-/* The neighbour that unicast reaches clearly faster than any other, once it
- * and `witnesses` others, or all there are, have been measured well. */
-static McPeer *
-fastest_neighbour (McNode *node, McChannel *channel, guint witnesses)
-{
-  McPeer *best = NULL;
-  McTime best_us = MC_NEVER, second_us = MC_NEVER;
-  guint sure_of = 0;
-
-  MC_FOREACH (McPeer, peer, node->peers) {
-    McTime airtime = mc_airtime_get (&peer->airtime);
-    if (!is_served (peer, channel) || airtime == 0)
-      continue;
-    sure_of += peer->airtime.n >= SURE_SAMPLES;
-    second_us = MIN (second_us, MAX (airtime, best_us));
-    if (airtime < best_us) {
-      best = peer;
-      best_us = airtime;
-    }
-  }
-  if (!best || second_us == MC_NEVER ||
-      (gdouble) best_us * MARGIN > (gdouble) second_us)
-    return NULL;
-  return witnesses == 0 ||
-          (best->airtime.n >= SURE_SAMPLES &&
-              sure_of >= MIN (witnesses + 1, mc_peers_count_neighbours (node)))
-      ? best
-      : NULL;
-}
-
-/* Airtime for getting one packet to every neighbour. */
-static gdouble
-multicast_cost (const Survey *s)
-{
-  return (gdouble) s->multicast_us / (1 - s->loss[MC_LANE_MULTICAST]) +
-      (gdouble) s->deaf[MC_LANE_MULTICAST] * (gdouble) s->unicast_us;
-}
-
-static gdouble
-addressed_cost (const Survey *s)
-{
-  guint copies = s->deaf[MC_LANE_OVERHEAR] + (s->hub ? 1 : 0);
-
-  if (copies > 1 || !anyone_overhears (s))
-    return (gdouble) s->unicast_us * MAX (copies, 1);
-  return (gdouble) s->unicast_us / (1 - s->loss[MC_LANE_OVERHEAR]);
-}
-
-static void
-choose_by_measurement (McChannel *channel, const Survey *s)
-{
-  gdouble multicast = multicast_cost (s);
-  gdouble addressed = addressed_cost (s);
-  gboolean blocked = s->deaf[MC_LANE_MULTICAST] == s->neighbours;
-  gboolean measured = s->multicast_us > 0 && s->unicast_us > 0 && !s->doubtful;
-  /* Slow multicast would spoil the measurement of anything else. */
-  gboolean trying = !measured && s->multicast_us > SLOW_MULTICAST_US;
-  /* Fast multicast is the simplest way, and keeps the benefit of the doubt.
-   * Beside slow multicast, unicast measures worse than it is. */
-  gdouble margin = s->multicast_us > SLOW_MULTICAST_US ? 0.9 : MARGIN;
-
-  if (s->neighbours == 0) {
-    channel->mode = MC_LINK_MODE_MULTICAST;
-    channel->reason = "there is no other device";
-  } else if (trying && !blocked) {
-    channel->mode =
-        anyone_overhears (s) ? MC_LINK_MODE_OVERHEAR : MC_LINK_MODE_UNICAST;
-    channel->reason = "multicast is slow, so this is being measured";
-  } else if (!blocked && (!measured || multicast <= addressed * margin)) {
-    channel->mode = MC_LINK_MODE_MULTICAST;
-    channel->reason = measured ? "no other way delivers more for its airtime"
-                               : "nothing has been measured against it yet";
-  } else if (anyone_overhears (s)) {
-    channel->mode = MC_LINK_MODE_OVERHEAR;
-    channel->reason = blocked
-        ? "multicast does not arrive, and devices overhear"
-        : "devices overhear, which takes less airtime than multicast";
-  } else {
-    channel->mode = MC_LINK_MODE_UNICAST;
-    channel->reason = blocked
-        ? "multicast does not arrive, and nobody overhears"
-        : "nobody overhears, and copies take less airtime than multicast";
-  }
-}
-
-/* Says what would help, once the others have long been overhearing. */
-static void
-check_own_hearing (McNode *node, McChannel *channel)
-{
-  guint overhearing = 0, sending = 0;
-
-  MC_FOREACH (McPeer, peer, node->peers) {
-    if (is_served (peer, channel)) {
-      overhearing += !is_deaf (peer, MC_LANE_OVERHEAR);
-      sending += peer->arrival == MC_ARRIVAL_UNICAST && peer->data_heard > 0;
-    }
-  }
-  if (mc_channel_loss (node, channel, MC_LANE_OVERHEAR) != MC_LOSS_DEAF ||
-      !sending || mc_channel_hub (node, channel) == node->self ||
-      (!overhearing && node->link_mode != MC_LINK_MODE_OVERHEAR))
-    channel->unserved_since = 0;
-  else if (!channel->unserved_since)
-    channel->unserved_since = node->now;
-  else if (node->now - channel->unserved_since > OVERHEARING_LASTS_US &&
-      !channel->state.captures)
-    mc_node_notice (node, MC_NOTICE_CANNOT_OVERHEAR,
-        "This device cannot overhear, so the others send it copies of its "
-        "own. Capture privilege (CAP_NET_RAW) and, on Wi-Fi, a "
-        "monitor-interface would save that airtime.");
-}
-
-void
-mc_route_choose (McNode *node, McChannel *channel)
-{
-  mc_channel_find_edges (node, channel);
-
-  Survey s = survey (node, channel);
-  /* Traffic that nobody overhears cannot be told from a slow path. */
-  McPeer *hub =
-      fastest_neighbour (node, channel, anyone_overhears (&s) ? 2 : 7);
-
-  if (hub != channel->measured_hub) {
-    channel->measured_hub = hub;
-    mc_status_soon (node);
-  }
-  if (!channel->state.shared_medium) {
-    channel->mode = MC_LINK_MODE_UNICAST;
-    channel->reason = "the link joins devices in pairs";
-    return;
-  }
-
-  if ((channel->unicast_us == 0 && s.own_unicast_us > 0) ||
-      (!channel->multicast_told && channel->multicast_airtime.n > 0))
-    mc_status_soon (node);
-  channel->unicast_us = hub ? mc_airtime_get (&hub->airtime) : s.own_unicast_us;
-  channel->multicast_told = channel->multicast_airtime.n > 0;
-
-  check_own_hearing (node, channel);
-  if (node->link_mode != MC_LINK_MODE_AUTO) {
-    channel->mode = node->link_mode;
-    channel->reason = "link-mode says so";
-  } else {
-    choose_by_measurement (channel, &s);
-  }
-}
 
 static void
 add_address (McRoute *route, McPeer *peer)
@@ -302,19 +63,19 @@ best_listener (McNode *node, McChannel *channel, const McPeerSet *candidates)
 }
 
 static McPeer *
-next_probe_target (McNode *node, McChannel *channel, const Survey *s)
+next_probe_target (McNode *node, McChannel *channel, const McSurvey *s)
 {
-  McPeer *suspect = s->hub ? s->hub : fastest_neighbour (node, channel, 0);
+  McPeer *suspect = s->hub ? s->hub : mc_fastest_neighbour (node, channel, 0);
   McPeer *least = NULL;
   guint n = node->peers->len;
 
-  if (suspect && suspect->airtime.n < SURE_SAMPLES)
+  if (suspect && suspect->airtime.n < MC_SURE_SAMPLES)
     return suspect;
   /* Each device starts elsewhere, so together they find the hub sooner. */
   guint start = (guint) (node->self->id % n) + channel->probe_turn++;
   for (guint i = 0; i < n; i++) {
     McPeer *peer = g_ptr_array_index (node->peers, (start + i) % n);
-    if (is_served (peer, channel) && !peer->edge &&
+    if (mc_peer_is_served (peer, channel) && !peer->edge &&
         (!least || peer->airtime.n < least->airtime.n))
       least = peer;
   }
@@ -323,22 +84,22 @@ next_probe_target (McNode *node, McChannel *channel, const Survey *s)
 
 /* The data packets to send between two probes by unicast. */
 static guint64
-probe_gap (McNode *node, McChannel *channel, const Survey *s)
+probe_gap (McNode *node, McChannel *channel, const McSurvey *s)
 {
   McPeer *hub = mc_channel_hub (node, channel);
   gboolean settled = s->unmeasured == 0 ||
       (hub == node->self ? s->own_unicast_us > 0
                          : hub &&
                   (hub->hello.flags & MC_HELLO_ACCESS_POINT ||
-                      (hub->airtime.n >= SURE_SAMPLES &&
-                          anyone_overhears (s))));
+                      (hub->airtime.n >= MC_SURE_SAMPLES &&
+                          mc_survey_overhears (s))));
   /* What is not overheard is sent again, and what is retried is heard twice.
    * Where all get copies anyway, a probe is just one of them. */
   gdouble waste = channel->mode == MC_LINK_MODE_UNICAST ? 0
-      : anyone_overhears (s) ? s->loss[MC_LANE_MULTICAST]
-                             : 1;
+      : mc_survey_overhears (s) ? s->loss[MC_LANE_MULTICAST]
+                                : 1;
 
-  if (s->unicast_us == 0 && channel->probe_turn < SURE_SAMPLES)
+  if (s->unicast_us == 0 && channel->probe_turn < MC_SURE_SAMPLES)
     return channel->mode == MC_LINK_MODE_MULTICAST
         ? FIRST_PROBE_PACKETS + node->self->id % FIRST_PROBE_PACKETS
         : 0;
@@ -348,7 +109,7 @@ probe_gap (McNode *node, McChannel *channel, const Survey *s)
 
 static gboolean
 plan_unicast_probe (
-    McNode *node, McChannel *channel, const Survey *s, McRoute *route)
+    McNode *node, McChannel *channel, const McSurvey *s, McRoute *route)
 {
   if (channel->pacer.sent < channel->probed_at + probe_gap (node, channel, s))
     return FALSE;
@@ -366,7 +127,7 @@ plan_unicast_probe (
 
 static gboolean
 plan_multicast_probe (
-    McNode *node, McChannel *channel, const Survey *s, McRoute *route)
+    McNode *node, McChannel *channel, const McSurvey *s, McRoute *route)
 {
   McPeerSet listeners = { 0 };
 
@@ -376,14 +137,16 @@ plan_multicast_probe (
     return FALSE;
   }
 
-  gdouble price = multicast_cost (s) / MAX (addressed_cost (s), 1);
+  gdouble price =
+      mc_survey_multicast_cost (s) / MAX (mc_survey_addressed_cost (s), 1);
   if (channel->pacer.sent < channel->multicast_at +
           (guint64) (CLAMP (price - 1, 0.25, 50) * PROBE_PACKETS *
               PROBE_ECONOMY / 2))
     return FALSE;
   channel->multicast_at = channel->pacer.sent;
   MC_FOREACH (McPeer, peer, node->peers)
-    if (is_served (peer, channel) && !is_deaf (peer, MC_LANE_MULTICAST))
+    if (mc_peer_is_served (peer, channel) &&
+        !mc_peer_is_deaf (peer, MC_LANE_MULTICAST))
       mc_peer_set_add (&listeners, peer);
   if (mc_peer_set_count (&listeners) == 0)
     return FALSE;
@@ -417,9 +180,9 @@ cover (McNode *node, McChannel *channel, const McPeerSet *wanted, McPeer *hub,
   if (route->lane == MC_LANE_MULTICAST)
     hub = NULL;
   MC_FOREACH (McPeer, peer, node->peers) {
-    if (!is_served (peer, channel) || peer == hub)
+    if (!mc_peer_is_served (peer, channel) || peer == hub)
       continue;
-    if (!is_deaf (peer, route->lane)) {
+    if (!mc_peer_is_deaf (peer, route->lane)) {
       mc_peer_set_add (&route->reached, peer);
       if (mc_peer_set_has (wanted, peer))
         mc_peer_set_add (&listeners, peer);
@@ -459,14 +222,14 @@ mc_route_plan (McNode *node, McChannel *channel, const McPeerSet *recipients,
   McPeerSet wanted = { 0 };
 
   MC_FOREACH (McPeer, peer, node->peers)
-    if (is_served (peer, channel) && mc_peer_set_has (recipients, peer))
+    if (mc_peer_is_served (peer, channel) && mc_peer_set_has (recipients, peer))
       mc_peer_set_add (&wanted, peer);
   if (mc_peer_set_count (&wanted) == 0)
     return FALSE;
 
-  mc_route_choose (node, channel);
+  mc_mode_choose (node, channel);
   route->mode = channel->mode;
-  Survey s = survey (node, channel);
+  McSurvey s = mc_survey (node, channel);
   if (!direct && packets >= PROBE_PACKETS * 3 / 4 &&
       channel->state.shared_medium &&
       node->link_mode != MC_LINK_MODE_MULTICAST &&
@@ -485,7 +248,7 @@ mc_route_plan (McNode *node, McChannel *channel, const McPeerSet *recipients,
         mc_peer_set_count (&listeners) > 0 ? &listeners : &wanted);
   if (route->n_addresses == 1 && mc_peer_set_count (&listeners) > 0)
     route->loss = s.loss[route->lane] * (lane == MC_LANE_OVERHEAR ? 0.5 : 1);
-  if (lane == MC_LANE_OVERHEAR && anyone_overhears (&s))
+  if (lane == MC_LANE_OVERHEAR && mc_survey_overhears (&s))
     channel->overheard_at = node->now;
   return TRUE;
 }
@@ -502,16 +265,16 @@ mc_route_plan_control (McNode *node, McChannel *channel, McRoute *route)
     hub = NULL;
   MC_FOREACH (McPeer, peer, node->peers) {
     strangers |= peer->challenge_at != MC_NEVER || peer->silent;
-    if (is_served (peer, channel)) {
+    if (mc_peer_is_served (peer, channel)) {
       mc_peer_set_add (&everyone, peer);
-      deaf += peer != hub && is_deaf (peer, MC_LANE_OVERHEAR);
+      deaf += peer != hub && mc_peer_is_deaf (peer, MC_LANE_OVERHEAR);
     }
   }
 
   /* Where data is overheard multicast is dear, but newcomers need it. */
   if (channel->overheard_at && deaf <= 1 && !strangers &&
       mc_peer_set_count (&everyone) > 0 &&
-      node->now - channel->overheard_at < OVERHEARING_LASTS_US &&
+      node->now - channel->overheard_at < MC_OVERHEARING_LASTS_US &&
       node->now - channel->multicast_status_at < DISCOVERY_STATUS_US) {
     begin_route (route, MC_LANE_OVERHEAR);
     cover (node, channel, &everyone, hub, FALSE, route);
@@ -523,6 +286,6 @@ mc_route_plan_control (McNode *node, McChannel *channel, McRoute *route)
   channel->multicast_status_at = node->now;
   MC_FOREACH (McPeer, peer, node->peers)
     if (channel->state.shared_medium && mc_peer_is_on (peer, channel->index) &&
-        is_deaf (peer, MC_LANE_MULTICAST))
+        mc_peer_is_deaf (peer, MC_LANE_MULTICAST))
       add_address (route, peer);
 }

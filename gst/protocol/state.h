@@ -12,11 +12,13 @@
 #include "protocol/stream.h"
 #include "protocol/timers.h"
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its argument. */
 #define MC_FOREACH(type, item, array)                                          \
   for (type *item = NULL, **item##_at = (type **) (array)->pdata;              \
        item##_at && item##_at < (type **) (array)->pdata + (array)->len &&     \
        ((item) = *item##_at, TRUE);                                            \
        item##_at++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* In the order in which they run. */
 typedef enum {

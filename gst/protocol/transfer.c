@@ -275,9 +275,11 @@ mc_node_fetch_done (McNode *node, guint fetch, const GError *error,
     end_unsized (transfer);
   else if (!error &&
       (!transfer->answered || transfer->position < transfer->end))
-    error = cut_short = g_error_new_literal (
+    cut_short = g_error_new_literal (
         MC_ERROR, MC_ERROR_TRANSIENT, "The origin's answer ended early.");
 
+  if (cut_short)
+    error = cut_short;
   if (error && stream->retry_at != MC_NEVER) {
     if (stream->open_segment)
       mc_cutter_flush (stream);

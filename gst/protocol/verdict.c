@@ -182,7 +182,8 @@ mc_stream_is_needed (McStream *stream, McTime *leaving_since)
     McTime patience = MC_LINGER_PROGRESS_US + member->peer->hello.interval_us;
 
     if (member != &stream->self && member->agrees &&
-        node->now - member->progress_at < patience &&
+        node->now - MAX (member->progress_at, member->peer->served_at) <
+            patience &&
         depends_on_us (stream, member))
       return TRUE;
   }

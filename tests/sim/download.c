@@ -89,7 +89,7 @@ GST_END_TEST;
 
 GST_START_TEST (test_seeks_together_are_no_slower_than_alone)
 {
-  gdouble seconds[2];
+  guint steps[2];
 
   for (guint grouped = 0; grouped < 2; grouped++) {
     g_autoptr (Sim) sim =
@@ -101,16 +101,15 @@ GST_START_TEST (test_seeks_together_are_no_slower_than_alone)
     sim_run_for (sim, 5);
     FOREACH_DEVICE (device, sim)
       sim_seek (device, target);
-    for (seconds[grouped] = 0; slowest < target + 60000;
-         seconds[grouped] += 0.01) {
+    for (steps[grouped] = 0; slowest < target + 60000; steps[grouped]++) {
       sim_run_for (sim, 0.01);
       slowest = G_MAXUINT64;
       FOREACH_DEVICE (device, sim)
         slowest = MIN (slowest, device->position);
-      assert_at_most (seconds[grouped], 10);
+      g_assert_cmpuint (steps[grouped], <, 1000);
     }
   }
-  assert_at_most (seconds[1], seconds[0] * 1.1);
+  assert_at_most (steps[1], steps[0] * 1.1);
 }
 GST_END_TEST;
 
@@ -236,6 +235,18 @@ GST_START_TEST (test_devices_that_finish_strand_nobody)
 }
 GST_END_TEST;
 
+/* A segment takes longer on this air than a device waits for progress. */
+GST_START_TEST (test_lingering_outlasts_a_slow_channel)
+{
+  g_autoptr (Sim) sim = sim_new (1, "9000,0", 2 * SEGMENT_SIZE);
+
+  sim->air.kbit = 100;
+  sim->devices[0].leaves = TRUE;
+  download (sim, 60);
+  g_assert_cmpuint (sim->devices[1].read_bytes, ==, sim->size);
+}
+GST_END_TEST;
+
 GST_START_TEST (test_random_groups_are_near_the_optimum)
 {
   SimSweep sweep = sim_sweep (1, 9, 30, FALSE);
@@ -267,6 +278,7 @@ download_suite (void)
       tests, test_policies_when_the_air_is_the_bottleneck, 0, 2);
   tcase_add_test (tests, test_film_larger_than_the_cache);
   tcase_add_loop_test (tests, test_devices_that_finish_strand_nobody, 0, 3);
+  tcase_add_test (tests, test_lingering_outlasts_a_slow_channel);
   tcase_add_test (tests, test_random_groups_are_near_the_optimum);
   return suite;
 }

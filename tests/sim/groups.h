@@ -12,9 +12,11 @@
 #define PAPER_SIZE 9930000
 #define SEGMENT_SIZE ((guint64) 64 * 1392 - 20)
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its argument. */
 #define FOREACH_DEVICE(device, sim)                                            \
   for (SimDevice *device = (sim)->devices;                                     \
        (device) < (sim)->devices + (sim)->n_devices; (device)++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 #define assert_at_most(value, limit) g_assert_cmpfloat (value, <=, limit)
 #define assert_at_least(value, limit) g_assert_cmpfloat (value, >=, limit)

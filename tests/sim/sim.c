@@ -346,8 +346,9 @@ step (Sim *sim, McTime until)
 {
   McTime air = sim_air_next (sim), next = air;
   McTime due[SIM_MAX_DEVICES];
+  guint n = sim->n_devices;
 
-  for (guint i = 0; i < sim->n_devices; i++) {
+  for (guint i = 0; i < n; i++) {
     due[i] = next_event (&sim->devices[i]);
     next = MIN (next, due[i]);
   }
@@ -356,7 +357,7 @@ step (Sim *sim, McTime until)
   sim->now = MAX (sim->now, next);
 
   gboolean quiet = TRUE;
-  for (guint i = 0; i < sim->n_devices; i++) {
+  for (guint i = 0; i < n; i++) {
     if (due[i] <= sim->now) {
       sim_cell_step (&sim->devices[i]);
       run_device (&sim->devices[i]);

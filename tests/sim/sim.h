@@ -166,21 +166,21 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC (Sim, sim_free)
 /* Between the simulator's parts. */
 
 void sim_air_send (
-    gpointer device, const McAddress *to, const guint8 *data, gsize size);
+    gpointer host, const McAddress *to, const guint8 *data, gsize size);
 McTime sim_air_next (Sim *sim);
 void sim_air_step (Sim *sim);
 
-void sim_cell_fetch (gpointer device, guint fetch, McSource *source,
-    guint64 offset, guint64 length);
-void sim_cell_pause (gpointer device, guint fetch, gboolean paused);
-void sim_cell_cancel (gpointer device, guint fetch);
+void sim_cell_fetch (
+    gpointer host, guint id, McSource *source, guint64 offset, guint64 length);
+void sim_cell_pause (gpointer device, guint id, gboolean paused);
+void sim_cell_cancel (gpointer host, guint id);
 McTime sim_cell_next (SimDevice *device);
 void sim_cell_step (SimDevice *device);
 
 McStorage *sim_storage_new (void);
-void sim_storage_free (McStorage *storage);
+void sim_storage_free (McStorage *base);
 guint64 sim_storage_peak_bytes (McStorage *storage);
 /* Makes every block in it unreadable. */
-void sim_storage_damage (McStorage *storage);
+void sim_storage_damage (McStorage *base);
 /* Checks packets, and hides nothing: it is there to be quick. */
 extern const McCipher sim_cipher;
