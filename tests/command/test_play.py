@@ -3,6 +3,7 @@
 import re
 import signal
 import unittest
+from pathlib import Path
 
 from numbered import FPS, make_video, read_numbers, sink_option
 from support import GroupTest, wait_for
@@ -46,6 +47,8 @@ class Play(Player):
     def test_lines_control_it(self):
         screen = self.screen("frames", self.publish())
         screen.expect("playing")
+        self.assertNotIn("libgstmicrocast", Path(f"/proc/{screen.process.pid}/maps").read_text(),
+                         "an installed plugin would bring a second session")
         screen.tell("pause\nrewind\nseek 70\nseek -10")
         screen.expect("paused", lambda event: abs(event["position"] - 60) < 0.001)
         before = len(self.shown("frames"))
@@ -100,6 +103,16 @@ class Sync(Player):
             self.assertEqual(screen.wait(), 0)
         for name in "first", "second", "late":
             self.assertFalse(set(range(25 * FPS, 30 * FPS)) & set(self.shown(name)), name)
+
+    def test_the_group_waits_for_data_and_skips_nothing(self):
+        film = make_video(self.dir / "film.mp4", 10, "-b:v", "4M", "-x264-params",
+                          "nal-hrd=cbr:vbv-bufsize=400", "-movflags", "+faststart")
+        self.origin.hold_from(len(film) // 2)
+        screen = self.screen("frames", "--sync", self.origin.publish("film.mp4", film))
+        screen.expect("playing")
+        stalled = screen.expect("buffering")["position"]
+        self.origin.hold_from()
+        self.assertLess(screen.expect("playing")["position"], stalled + 2)
 
 
 if __name__ == "__main__":

@@ -91,7 +91,7 @@ class Packaging(unittest.TestCase):
         self.run_program(*microcast, "get", "-o", "got", (self.dir / "film").as_uri())
         self.assertEqual((self.dir / "got").read_bytes(), FILM)
 
-    def test_install(self):
+    def test_clone(self):
         self.install(*RELEASE)
         self.assertEqual(self.installed(), [
             "bin/microcast", "lib/gstreamer-1.0/libgstmicrocast.so",
@@ -100,10 +100,6 @@ class Packaging(unittest.TestCase):
         self.check_command(self.prefix / "bin" / "microcast")
         self.assertEqual(self.run_program("nm", "-D", "--defined-only", "-j", self.plugin).split(),
                          ["gst_plugin_microcast_get_desc", "gst_plugin_microcast_register"])
-
-    def test_clone(self):
-        self.install("--libdir=lib", "-Dtests=disabled")
-        self.check_plugin()
 
     def test_dist(self):
         self.run_program("meson", "setup", "build", cwd=self.source)

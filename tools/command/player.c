@@ -20,6 +20,18 @@ register_elements (GError **error)
   return FALSE;
 }
 
+/* DirectFB crashes the process when autovideosink tries it on a machine with
+ * no display. It can still be named. */
+static void
+avoid_directfb (void)
+{
+  g_autoptr (GstElementFactory) factory =
+      gst_element_factory_find ("dfbvideosink");
+
+  if (factory)
+    gst_plugin_feature_set_rank (GST_PLUGIN_FEATURE (factory), GST_RANK_NONE);
+}
+
 /* Also meets the sources that adaptive demuxers make for their fragments. */
 static void
 on_element (GstElement *playbin, GstElement *element, gpointer user)
@@ -148,6 +160,7 @@ mc_player_new (McCommand *command, const gchar *video_sink,
 
   if (!uri || !register_elements (error))
     return NULL;
+  avoid_directfb ();
   /* Not playbin3, whose HLS and DASH demuxers do their own HTTP. */
   if (!(playbin = gst_element_factory_make ("playbin", NULL))) {
     g_set_error_literal (error, GST_STREAM_ERROR, GST_STREAM_ERROR_FAILED,
@@ -168,13 +181,27 @@ mc_player_new (McCommand *command, const gchar *video_sink,
   return g_steal_pointer (&player);
 }
 
+static void
+stop_pipeline (
+    GTask *task, gpointer pipeline, gpointer data, GCancellable *cancel)
+{
+  gst_element_set_state (pipeline, GST_STATE_NULL);
+  g_task_return_boolean (task, TRUE);
+}
+
+/* On another thread, since GTK's sinks need the main context in order to stop,
+ * and so that a signal can cut the source's lingering short. */
 void
 mc_player_free (McPlayer *player)
 {
   g_autoptr (GstBus) bus = gst_element_get_bus (player->pipeline);
+  g_autoptr (GTask) task = g_task_new (player->pipeline, NULL, NULL, NULL);
 
   gst_bus_remove_watch (bus);
-  gst_element_set_state (player->pipeline, GST_STATE_NULL);
+  g_task_run_in_thread (task, stop_pipeline);
+  while (!g_task_get_completed (task) &&
+      !(player->ended && mc_command_is_interrupted ()))
+    g_main_context_iteration (NULL, TRUE);
   gst_object_unref (player->pipeline);
   g_free (player);
 }
@@ -198,24 +225,29 @@ mc_player_can_seek (McPlayer *player)
   return seekable;
 }
 
-GstClockTime
-mc_player_get_position (McPlayer *player)
+/* While it opens, playbin holds its lock and tries sinks, some of which wait
+ * for the main context. A query from there would wait for ever. */
+static GstClockTime
+query_time (
+    McPlayer *player, gboolean (*query) (GstElement *, GstFormat, gint64 *))
 {
   gint64 time;
 
-  return gst_element_query_position (player->pipeline, GST_FORMAT_TIME, &time)
+  return player->opened && query (player->pipeline, GST_FORMAT_TIME, &time)
       ? (GstClockTime) time
       : GST_CLOCK_TIME_NONE;
 }
 
 GstClockTime
+mc_player_get_position (McPlayer *player)
+{
+  return query_time (player, gst_element_query_position);
+}
+
+GstClockTime
 mc_player_get_duration (McPlayer *player)
 {
-  gint64 time;
-
-  return gst_element_query_duration (player->pipeline, GST_FORMAT_TIME, &time)
-      ? (GstClockTime) time
-      : GST_CLOCK_TIME_NONE;
+  return query_time (player, gst_element_query_duration);
 }
 
 GstClockTime

@@ -26,7 +26,7 @@ typedef struct {
 /* The sinks are optional, in the syntax of gst-launch. */
 McPlayer *mc_player_new (McCommand *command, const gchar *video_sink,
     const gchar *audio_sink, GError **error);
-/* After the end of the stream, this waits as `linger` says. */
+/* After the end of the stream, this waits as `linger` says, or for a signal. */
 void mc_player_free (McPlayer *player);
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (McPlayer, mc_player_free)
