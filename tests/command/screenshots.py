@@ -1,7 +1,7 @@
 #!/usr/bin/python3
 """Take pictures of the page while three devices on loopback download a video.
 
-docs/page.png is desktop-light.png.
+docs/page.png is desktop-light.png, reduced to 256 colours.
 """
 
 import argparse
