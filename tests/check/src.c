@@ -261,6 +261,8 @@ GST_START_TEST (test_private_authority)
   g_autoptr (Device) wary =
       device_new_reader ("location=%s content-id=other", location);
 
+  /* GIO's TLS leaks an error if the origin is freed during a read. */
+  mc_origin_set_behaviour (secure, &(McOriginBehaviour){ .close = TRUE });
   mc_origin_add_pattern (secure, "/a", SEED, 1000);
   device_wait_eos (device_play (trusting));
   device_assert_pattern (trusting, SEED, 0, 1000);
