@@ -20,6 +20,7 @@
 #include "elements/gstmicrocastdistrib.h"
 
 #include "elements/coded/receiver.h"
+#include "elements/distrib/pads.h"
 #include "elements/distrib/share.h"
 
 GST_DEBUG_CATEGORY (microcast_distrib_debug);
@@ -68,36 +69,6 @@ get_share (GstMicrocastDistrib *self)
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->member.lock);
 
   return self->share;
-}
-
-static gboolean
-is_sink (GstMicrocastDistrib *self)
-{
-  GST_OBJECT_LOCK (self);
-  gboolean sink = GST_OBJECT_FLAG_IS_SET (self, GST_ELEMENT_FLAG_SINK);
-  GST_OBJECT_UNLOCK (self);
-  return sink;
-}
-
-/* A pipeline posts EOS when its sinks have, and never if it has none. Bins
- * note only what a child is when it is added, so they are told here. */
-static void
-become_sink_if_unlinked (GstMicrocastDistrib *self)
-{
-  GstObject *object = gst_object_ref (self);
-  gboolean linked = gst_pad_is_linked (self->src_pad);
-
-  while (object) {
-    GST_OBJECT_LOCK (object);
-    if (linked)
-      GST_OBJECT_FLAG_UNSET (object, GST_ELEMENT_FLAG_SINK);
-    else
-      GST_OBJECT_FLAG_SET (object, GST_ELEMENT_FLAG_SINK);
-    GST_OBJECT_UNLOCK (object);
-    GstObject *parent = linked ? NULL : gst_object_get_parent (object);
-    gst_object_unref (object);
-    object = parent;
-  }
 }
 
 static GstFlowReturn
@@ -237,7 +208,7 @@ handle_eos (GstMicrocastDistrib *self, GstEvent *event)
     handle_decoded (self, MC_NEVER);
   if (flow == GST_FLOW_OK)
     flow = mc_share_end (self->share);
-  if (flow == GST_FLOW_OK && is_sink (self))
+  if (flow == GST_FLOW_OK && mc_pads_is_sink (GST_ELEMENT (self)))
     end_as_sink (self, gst_event_get_seqnum (event));
   return flow;
 }
@@ -290,46 +261,6 @@ gst_microcast_distrib_sink_event (
 }
 
 static gboolean
-refuse_seeking (GstQuery *query)
-{
-  GstFormat format;
-
-  gst_query_parse_seeking (query, &format, NULL, NULL, NULL);
-  gst_query_set_seeking (query, format, FALSE, 0, -1);
-  return TRUE;
-}
-
-static gboolean
-gst_microcast_distrib_sink_query (
-    GstPad *pad, GstObject *parent, GstQuery *query)
-{
-  switch (GST_QUERY_TYPE (query)) {
-    case GST_QUERY_SEEKING:
-      /* Muxers then write a stream that needs no mending at its end. */
-      return refuse_seeking (query);
-    case GST_QUERY_ALLOCATION:
-    case GST_QUERY_DRAIN:
-      /* These would wait for a playout that is paused downstream. */
-      return FALSE;
-    case GST_QUERY_CAPS: {
-      GstCaps *filter;
-      gst_query_parse_caps (query, &filter);
-      g_autoptr (GstCaps) caps =
-          gst_caps_merge (gst_pad_peer_query_caps (
-                              GST_MICROCAST_DISTRIB (parent)->src_pad, NULL),
-              gst_caps_new_empty_simple (MC_CODED_MEDIA_TYPE));
-      g_autoptr (GstCaps) result = filter
-          ? gst_caps_intersect_full (filter, caps, GST_CAPS_INTERSECT_FIRST)
-          : gst_caps_ref (caps);
-      gst_query_set_caps_result (query, result);
-      return TRUE;
-    }
-    default:
-      return gst_pad_query_default (pad, parent, query);
-  }
-}
-
-static gboolean
 gst_microcast_distrib_src_event (
     GstPad *pad, GstObject *parent, GstEvent *event)
 {
@@ -367,7 +298,7 @@ gst_microcast_distrib_src_query (
       return TRUE;
     case GST_QUERY_SEEKING:
       if (share && !playout && !mc_share_allows_seeks (share))
-        return refuse_seeking (query);
+        return mc_pads_refuse_seeking (query);
       break;
     case GST_QUERY_POSITION:
       gst_query_parse_position (query, &format, NULL);
@@ -459,10 +390,10 @@ gst_microcast_distrib_change_state (
     case GST_STATE_CHANGE_READY_TO_PAUSED:
       if (!check_settings (self))
         return GST_STATE_CHANGE_FAILURE;
-      become_sink_if_unlinked (self);
+      mc_pads_update_role (element, self->src_pad);
       break;
     case GST_STATE_CHANGE_PAUSED_TO_PLAYING:
-      become_sink_if_unlinked (self);
+      mc_pads_update_role (element, self->src_pad);
       set_playing (self, TRUE);
       break;
     case GST_STATE_CHANGE_PLAYING_TO_PAUSED:
@@ -522,7 +453,7 @@ gst_microcast_distrib_init (GstMicrocastDistrib *self)
   self->sink_pad = gst_pad_new_from_static_template (&sink_template, "sink");
   gst_pad_set_chain_function (self->sink_pad, gst_microcast_distrib_chain);
   gst_pad_set_event_function (self->sink_pad, gst_microcast_distrib_sink_event);
-  gst_pad_set_query_function (self->sink_pad, gst_microcast_distrib_sink_query);
+  gst_pad_set_query_function (self->sink_pad, mc_pads_query_sink);
   gst_element_add_pad (GST_ELEMENT (self), self->sink_pad);
 
   self->src_pad = gst_pad_new_from_static_template (&src_template, "src");

@@ -23,6 +23,7 @@
 
 #include "elements/input.h"
 #include "elements/member.h"
+#include "elements/src-uri.h"
 #include "session/location.h"
 
 GST_DEBUG_CATEGORY_STATIC (microcast_src_debug);
@@ -54,8 +55,6 @@ struct _GstMicrocastSrc {
 static GstStaticPadTemplate src_template = GST_STATIC_PAD_TEMPLATE (
     "src", GST_PAD_SRC, GST_PAD_ALWAYS, GST_STATIC_CAPS_ANY);
 
-static void gst_microcast_src_uri_handler_init (gpointer iface, gpointer data);
-
 #define gst_microcast_src_parent_class parent_class
 G_DEFINE_TYPE_WITH_CODE (GstMicrocastSrc, gst_microcast_src, GST_TYPE_BASE_SRC,
     G_IMPLEMENT_INTERFACE (
@@ -71,8 +70,9 @@ dup_location (GstMicrocastSrc *self)
   return g_strdup (self->location);
 }
 
-static gboolean
-set_location (GstMicrocastSrc *self, const gchar *location, GError **error)
+gboolean
+gst_microcast_src_set_location (
+    GstMicrocastSrc *self, const gchar *location, GError **error)
 {
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->member.lock);
 
@@ -331,22 +331,10 @@ gst_microcast_src_create (
   return GST_FLOW_OK;
 }
 
-static gchar *
-gst_microcast_src_get_uri (GstURIHandler *handler)
-{
-  gchar *location = dup_location (GST_MICROCAST_SRC (handler));
-
-  if (!location || g_ascii_strncasecmp (location, "http", 4) != 0)
-    return location;
-
-  g_autofree gchar *url = location;
-  return g_strconcat ("microcast+", url, NULL);
-}
-
 static gboolean
 query_uri (GstMicrocastSrc *self, GstQuery *query)
 {
-  g_autofree gchar *uri = gst_microcast_src_get_uri (GST_URI_HANDLER (self));
+  g_autofree gchar *uri = gst_uri_handler_get_uri (GST_URI_HANDLER (self));
   g_autofree gchar *moved = NULL;
 
   if (!uri)
@@ -433,7 +421,8 @@ gst_microcast_src_set_property (
 
   if (id != PROP_LOCATION)
     mc_member_set_property (&self->member, id, value);
-  else if (!set_location (self, g_value_get_string (value), &error))
+  else if (!gst_microcast_src_set_location (
+               self, g_value_get_string (value), &error))
     GST_ELEMENT_WARNING (
         self, RESOURCE, SETTINGS, ("%s", error->message), (NULL));
 }
@@ -510,39 +499,4 @@ gst_microcast_src_class_init (GstMicrocastSrcClass *klass)
   gst_element_class_set_static_metadata (element_class, "MicroCast source",
       "Source/Network", "Downloads a stream together with the devices nearby",
       "The MicroCast for GStreamer project");
-}
-
-static GstURIType
-gst_microcast_src_get_uri_type (GType type)
-{
-  return GST_URI_SRC;
-}
-
-static const gchar *const *
-gst_microcast_src_get_protocols (GType type)
-{
-  static const gchar *const protocols[] = { "microcast", "microcast+http",
-    "microcast+https", NULL };
-
-  return protocols;
-}
-
-/* A bad URI is taken too. Bins would report a refusal as a missing plugin,
- * whereas start() names the cause. */
-static gboolean
-gst_microcast_src_set_uri (
-    GstURIHandler *handler, const gchar *uri, GError **error)
-{
-  return set_location (GST_MICROCAST_SRC (handler), uri, error);
-}
-
-static void
-gst_microcast_src_uri_handler_init (gpointer iface, gpointer data)
-{
-  GstURIHandlerInterface *handler = iface;
-
-  handler->get_type = gst_microcast_src_get_uri_type;
-  handler->get_protocols = gst_microcast_src_get_protocols;
-  handler->get_uri = gst_microcast_src_get_uri;
-  handler->set_uri = gst_microcast_src_set_uri;
 }
