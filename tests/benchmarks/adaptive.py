@@ -28,7 +28,8 @@ FRAMES_PER_SECOND = 10
 TIMEOUT = 150
 
 PLAYERS = {
-    "uridecodebin": "gst-launch-1.0 -q uridecodebin uri={uri} ! video/x-raw ! checksumsink sync=false",
+    "uridecodebin": "gst-launch-1.0 -q uridecodebin uri={uri}"
+                    " ! video/x-raw ! checksumsink sync=false",
     "playbin3": "gst-launch-1.0 -q playbin3 uri={uri} flags=video+audio+native-video"
                 " video-sink='checksumsink sync=false' audio-sink='fakesink sync=false'",
 }
