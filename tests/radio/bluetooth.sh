@@ -36,7 +36,11 @@ await sh -c 'bluetoothctl power on | grep succeeded'
 
 # Loopback, the only interface, leads nowhere.
 if [ "$role" = server ]; then
-  share bluetooth-0 gst-launch-1.0 min-devices=1 bluetooth=true
+  # On a busy host the emulated link is too slow for lingering to cover, so a
+  # second branch holds the pipeline open until the other guest has finished.
+  await test -e bluetooth-1.bin |
+    share bluetooth-0 gst-launch-1.0 min-devices=1 bluetooth=true \
+      fdsrc ! fakesink async=false
 else
   receive bluetooth-1 gst-launch-1.0 bluetooth=true
 fi

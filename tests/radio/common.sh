@@ -12,7 +12,7 @@ chmod -R a+rX /run/plugins /run/registry.bin
 
 # Runs a command until it succeeds, for a few minutes at most.
 await() {
-  for _ in $(seq 200); do
+  for _ in $(seq 400); do
     if "$@" >/dev/null 2>&1; then
       return
     fi
