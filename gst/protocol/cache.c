@@ -244,7 +244,7 @@ mc_cache_put (McStream *stream, guint32 segment, GBytes *block, gboolean own)
   guint32 spare;
   McStream *victim;
 
-  if (mc_stream_has (stream, segment) || stream->storage_error)
+  if (mc_stream_has (stream, segment) || stream->fatal_error)
     return;
   while (is_full (node, cost) &&
       (victim = find_victim (node, SPARE_FARTHEST, &spare)))
@@ -252,7 +252,7 @@ mc_cache_put (McStream *stream, guint32 segment, GBytes *block, gboolean own)
 
   mc_node_wake (node);
   if (!node->storage->put (
-          stream->entry, segment, block, &stream->storage_error)) {
+          stream->entry, segment, block, &stream->fatal_error)) {
     mc_stream_changed (stream);
     return;
   }
@@ -330,9 +330,9 @@ mc_cache_begin (McStream *stream)
   mc_advert_write (&out, &advert, &advert.have);
 
   g_autoptr (GBytes) record = g_bytes_new (buffer, out.size);
-  g_clear_error (&stream->storage_error);
+  g_clear_error (&stream->fatal_error);
   if (!stream->node->storage->reset (stream->entry, record,
-          mc_block_capacity (stream), &stream->storage_error))
+          mc_block_capacity (stream), &stream->fatal_error))
     mc_node_wake (stream->node);
 }
 

@@ -17,7 +17,7 @@ void mc_cache_begin (McStream *stream);
 /* Lets go of all segments. A lasting entry keeps them until it is begun. */
 void mc_cache_forget (McStream *stream);
 
-/* Adds a sound block. A failure is left in `storage_error`. */
+/* Adds a sound block. A failure is left in `fatal_error`. */
 void mc_cache_put (
     McStream *stream, guint32 segment, GBytes *block, gboolean own);
 /* NULL when it is not held, or turns out to be lost. */

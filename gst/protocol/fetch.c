@@ -157,7 +157,7 @@ is_of_use (McNode *node, McTransfer *transfer)
 
   if (transfer->generation != stream->generation ||
       mc_uplink_allowance (stream) == 0 ||
-      !transfer->lease->account->contribute || stream->storage_error ||
+      !transfer->lease->account->contribute || stream->fatal_error ||
       stream->retry_at == MC_NEVER)
     return FALSE;
   if (transfer->sequential)
@@ -214,7 +214,7 @@ start_inquiry (McStream *stream)
     stream->confirm_until = MIN (stream->confirm_until, node->now);
     return;
   }
-  if (count_transfers (stream) > 0 || stream->storage_error)
+  if (count_transfers (stream) > 0 || stream->fatal_error)
     return;
   if (stream->retry_at > node->now) {
     mc_node_schedule (node, MC_TASK_FETCH, stream->retry_at);
@@ -235,8 +235,8 @@ start_inquiry (McStream *stream)
       guint32 segment = stream->checks.at[0].start;
       guint64 offset = (guint64) segment * mc_stream_segment_size (stream);
 
-      mc_pieces_drop (stream, segment);
-      start (stream, MC_FETCH_CHECK, offset,
+      start (stream, MC_FETCH_CHECK,
+          offset + mc_piece_next_gap (stream, segment, 0),
           offset + mc_stream_size_of (stream, segment));
     }
   }
@@ -279,7 +279,7 @@ choose (McNode *node)
     const McAdvert *advert = &stream->self.advert;
 
     if (mc_uplink_allowance (stream) == 0 || stream->in_doubt ||
-        stream->storage_error ||
+        stream->fatal_error ||
         (advert->flags & MC_ADVERT_SEQUENTIAL
                 ? !stream->taken_on
                 : stream->origin == MC_ORIGIN_CHECKING) ||

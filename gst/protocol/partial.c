@@ -116,7 +116,7 @@ is_welcome (const McStream *stream, const McData *data)
   const McNode *node = stream->node;
   const McAdvert *advert = &stream->self.advert;
 
-  if (stream->storage_error || stream->writer)
+  if (stream->fatal_error || stream->writer)
     return FALSE;
   return mc_partial_is_wanted (stream, data->segment) ||
       (data->pass_on && stream->guest) ||

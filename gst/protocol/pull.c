@@ -54,8 +54,7 @@ mc_partials_scan (McNode *node, guint limit, McTime spread_us)
     const McAdvert *advert = &stream->self.advert;
     guint outstanding = 0, left;
 
-    if (advert->n_tags == 0 || stream->members->len == 1 ||
-        stream->storage_error)
+    if (advert->n_tags == 0 || stream->members->len == 1 || stream->fatal_error)
       continue;
     list_obtainable (stream, &wanted);
     MC_FOREACH (McPartial, partial, node->partials)

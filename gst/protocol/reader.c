@@ -309,7 +309,7 @@ mc_reader_read (McReader *reader, gsize max_size, McTime now, GBytes **bytes,
     gboolean *discont, GError **error)
 {
   McStream *stream = reader->stream;
-  const GError *failure = stream ? stream->storage_error : reader->error;
+  const GError *failure = stream ? stream->fatal_error : reader->error;
 
   reader->node->now = now;
   if (failure) {

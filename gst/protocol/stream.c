@@ -213,7 +213,7 @@ mc_stream_free (McStream *stream)
     node->storage->close (stream->entry);
   g_clear_pointer (&stream->lease, mc_lease_unref);
   g_clear_pointer (&stream->lent, mc_lease_unref);
-  g_clear_error (&stream->storage_error);
+  g_clear_error (&stream->fatal_error);
   g_clear_error (&stream->origin_error);
   g_hash_table_unref (stream->short_blocks);
   g_ptr_array_unref (stream->pieces);

@@ -66,7 +66,7 @@ typedef struct {
   guint64 held_bytes;
   GHashTable *short_blocks; /* the sizes of those that are not full */
   McRanges own; /* of `have`, from this device's link or writer */
-  GError *storage_error;
+  GError *fatal_error; /* nothing more may be read or written */
 
   /* uplink.c, fetch.c and version.c */
   McLease *lease; /* in use */

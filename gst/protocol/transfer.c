@@ -167,7 +167,7 @@ take_bytes (McTransfer *transfer, const guint8 *data, gsize size)
     mc_version_contradicted (stream);
     return size;
   }
-  if (result == MC_PIECE_GREW && !held) {
+  if (result == MC_PIECE_GREW && (!held || transfer->kind == MC_FETCH_CHECK)) {
     transfer->fruitful = TRUE;
     stream->progress_at = node->now;
     stream->failures = 0;

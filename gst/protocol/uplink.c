@@ -229,7 +229,7 @@ update_flags (McStream *stream)
 {
   McNode *node = stream->node;
   McAdvert *advert = &stream->self.advert;
-  gboolean willing = mc_uplink_allowance (stream) > 0 && !stream->storage_error;
+  gboolean willing = mc_uplink_allowance (stream) > 0 && !stream->fatal_error;
   gboolean able = willing && !stream->in_doubt &&
       (stream->origin != MC_ORIGIN_CHECKING ||
           advert->flags & MC_ADVERT_SEQUENTIAL);

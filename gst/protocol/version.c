@@ -192,13 +192,13 @@ mc_version_reopen (McStream *stream, gboolean has_source)
 
   if (stream->self.advert.n_tags > 0 &&
       (flags & MC_ADVERT_WRITTEN || !(flags & MC_ADVERT_SIZED) ||
-          flags & MC_ADVERT_LIVE || stream->storage_error ||
+          flags & MC_ADVERT_LIVE || stream->fatal_error ||
           mc_version_is_stale (node, &stream->self.advert)))
     mc_stream_reset (stream);
 
   g_clear_error (&stream->origin_error);
   g_clear_error (&stream->group_error);
-  g_clear_error (&stream->storage_error);
+  g_clear_error (&stream->fatal_error);
   stream->consumed = stream->origin_refuses = stream->origin_answered = FALSE;
   stream->in_doubt = node->uplink->down;
   stream->failures = 0;
@@ -341,10 +341,10 @@ mc_version_on_block (McStream *stream, guint32 segment, GBytes *block)
   gboolean disputed = FALSE;
 
   if (piece && !stream->writer && !mc_piece_matches (piece, block) &&
-      stream->consumed && !stream->storage_error) {
+      stream->consumed && !stream->fatal_error) {
     /* A reader may have part of each already, so nothing more may follow. */
     mc_version_disown (stream);
-    g_set_error_literal (&stream->storage_error, MC_ERROR, MC_ERROR_CHANGED,
+    g_set_error_literal (&stream->fatal_error, MC_ERROR, MC_ERROR_CHANGED,
         "The origin gave this device other bytes than it gave the group.");
   }
   MC_FOREACH (McMember, member, stream->members) {
@@ -390,6 +390,8 @@ begin_checks (McStream *stream, guint32 tag, gboolean sequential)
   /* A download in sequence is compared all along as it passes. */
   if (!sequential)
     mc_ranges_add (&stream->checks, last, last + 1);
+  mc_pieces_drop (stream, first);
+  mc_pieces_drop (stream, last);
 }
 
 static gboolean

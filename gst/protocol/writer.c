@@ -108,7 +108,7 @@ write_sized (McStream *stream, guint64 offset, const guint8 *data, gsize size)
     return 0;
   if (mc_piece_write (stream, segment, within, data, size) ==
       MC_PIECE_CONFLICT) {
-    g_set_error_literal (&stream->storage_error, MC_ERROR, MC_ERROR_CHANGED,
+    g_set_error_literal (&stream->fatal_error, MC_ERROR, MC_ERROR_CHANGED,
         "The content changed while it was being shared.");
     return 0;
   }
@@ -143,7 +143,7 @@ mc_writer_write (McWriter *writer, guint64 offset, const guint8 *data,
   if (!(advert->flags & MC_ADVERT_LIVE))
     flags = 0;
 
-  while (done < size && taken > 0 && !stream->storage_error) {
+  while (done < size && taken > 0 && !stream->fatal_error) {
     if (!(advert->flags & MC_ADVERT_CUT))
       taken = write_sized (stream, offset + done, data + done, size - done);
     else if (advert->flags & MC_ADVERT_LIVE || stream->open_segment ||
@@ -156,8 +156,8 @@ mc_writer_write (McWriter *writer, guint64 offset, const guint8 *data,
     flags &= ~MC_WRITE_SYNC_POINT;
   }
 
-  if (stream->storage_error) {
-    g_propagate_error (error, g_error_copy (stream->storage_error));
+  if (stream->fatal_error) {
+    g_propagate_error (error, g_error_copy (stream->fatal_error));
     return -1;
   }
   writer->waiting = done < size;
@@ -175,9 +175,9 @@ mc_writer_end (McWriter *writer, McTime now, GError **error)
   if (!(mc_stream_flags (stream) & MC_ADVERT_SIZED))
     mc_cutter_end (stream);
   mc_status_soon (stream->node);
-  if (stream->storage_error)
-    g_propagate_error (error, g_error_copy (stream->storage_error));
-  return !stream->storage_error;
+  if (stream->fatal_error)
+    g_propagate_error (error, g_error_copy (stream->fatal_error));
+  return !stream->fatal_error;
 }
 
 gsize

@@ -97,11 +97,12 @@ GST_START_TEST (test_lasting_cache)
   SimDevice *device = sim->devices;
 
   device->reading.lasting = TRUE;
-  device->origin.no_validator = __i__;
+  device->origin.no_validator = __i__ > 0;
+  device->origin.cuts_after = __i__ > 1 ? 60000 : 0;
   sim_start (device);
   sim_run_for (sim, 6);
   sim_kill (device);
-  assert_at_most (download (sim, 10).cell_copies, 1.15);
+  assert_at_most (download (sim, 15).cell_copies, 1.15);
 
   sim_kill (device);
   device->origin.fails_with = MC_ERROR_NO_UPLINK;
@@ -189,7 +190,7 @@ origins_suite (void)
   tcase_add_loop_test (tests, test_cdn_nodes_with_other_validators_share, 0, 4);
   tcase_add_test (tests, test_replaced_content_is_an_error);
   tcase_add_loop_test (tests, test_newcomer_never_mixes_versions, 0, 4);
-  tcase_add_loop_test (tests, test_lasting_cache, 0, 2);
+  tcase_add_loop_test (tests, test_lasting_cache, 0, 3);
   tcase_add_test (tests, test_not_found_reaches_everyone_soon);
   tcase_add_test (tests, test_behind_a_portal_plays_from_the_group);
   tcase_add_test (tests, test_stalls_name_their_cause);
