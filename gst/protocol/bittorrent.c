@@ -15,20 +15,9 @@
 #define RECOVERY_US (500 * MC_MSECOND)
 
 static void
-announce (McStream *stream, guint32 segment)
-{
-  guint8 buffer[32];
-  McOut body = MC_OUT_INIT (buffer);
-
-  mc_request_write (
-      &body, &(McRequest){ .tag = stream->self.advert.tags[0], segment });
-  mc_packet_queue_all (stream->node, MC_MESSAGE_HAVE, &body);
-}
-
-static void
 on_segment (McStream *stream, guint32 segment, McPeer *passed_on)
 {
-  announce (stream, segment);
+  mc_distributor_announce (stream, segment, MC_MESSAGE_HAVE);
 }
 
 static void
@@ -40,7 +29,7 @@ on_data (McNode *node, McPeer *peer, McArrival arrival, const McData *data)
   if (arrival == MC_ARRIVAL_OVERHEARD)
     return;
   if (mc_partial_feed (node, peer, data, &stream, &partial) == MC_FED_COMPLETE)
-    announce (stream, data->segment);
+    mc_distributor_announce (stream, data->segment, MC_MESSAGE_HAVE);
   if (partial) {
     partial->tries = 0;
     partial->request_at = node->now + (data->remaining ? RECOVERY_US : 0);

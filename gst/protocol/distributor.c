@@ -2,6 +2,8 @@
 
 #include "protocol/distributor.h"
 
+#include "protocol/packet.h"
+
 static const McDistributor *const distributors[] = {
   [MC_DISTRIBUTOR_NC_P2] = &mc_nc_p2,
   [MC_DISTRIBUTOR_BITTORRENT_PULL] = &mc_bittorrent_pull,
@@ -24,6 +26,17 @@ mc_distributor_fit (McNode *node, const McGeometry *geometry)
       fitted.symbol_size == MC_DEFAULT_SYMBOL_SIZE)
     fitted.symbol_size -= fitted.generation_size;
   return fitted;
+}
+
+void
+mc_distributor_announce (McStream *stream, guint32 segment, McMessageType type)
+{
+  guint8 buffer[32];
+  McOut body = MC_OUT_INIT (buffer);
+
+  mc_request_write (
+      &body, &(McRequest){ .tag = stream->self.advert.tags[0], segment });
+  mc_packet_queue_all (stream->node, type, &body);
 }
 
 void

@@ -25,6 +25,9 @@ extern const McDistributor mc_nc_p2, mc_bittorrent_pull, mc_r2_push;
 const McDistributor *mc_distributor_get (McDistributorKind kind);
 /* Makes room in the default symbol for coefficients, where they are sent. */
 McGeometry mc_distributor_fit (McNode *node, const McGeometry *geometry);
+/* Tells every neighbour of `segment`, in a HAVE or a BRAKE. */
+void mc_distributor_announce (
+    McStream *stream, guint32 segment, McMessageType type);
 void mc_distributors_on_message (McNode *node, McPeer *peer, McArrival arrival,
     McMessageType type, McIn *in);
 

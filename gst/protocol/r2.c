@@ -10,7 +10,6 @@
 #include "protocol/cache.h"
 #include "protocol/distributor.h"
 #include "protocol/outbox.h"
-#include "protocol/packet.h"
 
 /* The paper's delta. */
 #define REDUNDANCY_PERCENT 3
@@ -39,17 +38,6 @@ push (McStream *stream, guint32 segment, guint packets, const McPeer *except)
 }
 
 static void
-brake (McStream *stream, guint32 segment)
-{
-  guint8 buffer[32];
-  McOut body = MC_OUT_INIT (buffer);
-
-  mc_request_write (
-      &body, &(McRequest){ .tag = stream->self.advert.tags[0], segment });
-  mc_packet_queue_all (stream->node, MC_MESSAGE_BRAKE, &body);
-}
-
-static void
 on_segment (McStream *stream, guint32 segment, McPeer *passed_on)
 {
   g_autoptr (GBytes) block = mc_cache_get (stream, segment);
@@ -59,7 +47,7 @@ on_segment (McStream *stream, guint32 segment, McPeer *passed_on)
 
   guint count = (guint) (g_bytes_get_size (block) /
       stream->self.advert.geometry.symbol_size);
-  brake (stream, segment);
+  mc_distributor_announce (stream, segment, MC_MESSAGE_BRAKE);
   push (stream, segment, count + redundancy (count), NULL);
 }
 
@@ -76,7 +64,7 @@ on_data (McNode *node, McPeer *peer, McArrival arrival, const McData *data)
   if (fed == MC_FED_INNOVATIVE) {
     push (stream, data->segment, 1, peer);
   } else if (fed == MC_FED_COMPLETE) {
-    brake (stream, data->segment);
+    mc_distributor_announce (stream, data->segment, MC_MESSAGE_BRAKE);
     push (stream, data->segment, 1 + redundancy (data->count), peer);
   }
   if (partial && fed == MC_FED_INNOVATIVE) {

@@ -63,6 +63,27 @@ add_offer (McStats *stats, const gchar *name, guint64 size, gboolean live,
   g_array_append_val (stats->offers, offer);
 }
 
+/* Of the links that are up, the one with the most neighbours. */
+static McChannel *
+main_channel (McNode *node)
+{
+  McChannel *best = NULL;
+  guint most = 0;
+
+  for (guint link = 0; link < MC_MAX_LINKS; link++) {
+    guint count = 1;
+
+    MC_FOREACH (McPeer, peer, node->peers)
+      count += mc_peer_is_on (peer, link);
+    if (node->channels[link] && node->channels[link]->state.up &&
+        count > most) {
+      best = node->channels[link];
+      most = count;
+    }
+  }
+  return best;
+}
+
 /* A device that only receives reports how it is served. */
 static void
 describe_link (McNode *node, McStats *stats, McChannel *channel)
@@ -104,10 +125,10 @@ mc_node_get_stats (McNode *node, McTime now)
   stats->devices = g_array_new (FALSE, FALSE, sizeof (McDeviceStats));
   stats->offers = g_array_new (FALSE, FALSE, sizeof (McOfferStats));
   stats->link_mode = MC_LINK_MODE_MULTICAST;
-  for (guint link = 0; link < MC_MAX_LINKS && !stats->link_reason; link++)
-    if (node->channels[link] && node->channels[link]->state.up)
-      describe_link (node, stats, node->channels[link]);
-  if (!stats->link_reason)
+  McChannel *channel = main_channel (node);
+  if (channel)
+    describe_link (node, stats, channel);
+  else
     stats->link_reason = g_strdup ("no link is up");
 
   add_device (node, stats, node->self);

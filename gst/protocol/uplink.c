@@ -153,12 +153,12 @@ mc_uplink_failed (McStream *stream, const GError *error, McTime retry_after_us,
   stream->origin_error = g_error_new_literal (MC_ERROR, code, error->message);
   node->uplink->down = code == MC_ERROR_NO_UPLINK;
   node->uplink->gave_up = !fruitful;
-  stream->confirm_until = node->now;
   mc_node_wake (node);
   mc_stream_changed (stream);
   if (fruitful && code == MC_ERROR_TRANSIENT && retry_after_us == 0)
     return;
 
+  stream->confirm_until = node->now;
   stream->failures++;
   stream->in_doubt = TRUE;
   stream->origin_refuses = code > MC_ERROR_TRANSIENT ||
