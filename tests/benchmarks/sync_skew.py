@@ -40,6 +40,7 @@ class Screens:
     def __init__(self, bed, url):
         self.bed, self.url = bed, url
         self.processes, self.sockets, self.controls = {}, {}, {}
+        self.showing = set()
 
     def start(self, host):
         frames, controls = self.bed.dir / f"frames-{host}", self.bed.dir / f"controls-{host}"
@@ -91,6 +92,10 @@ class Screens:
             if time.monotonic() > deadline:
                 raise SystemExit(f"the screens did not play together\n{self.bed.logs()}")
             for host, number, now in self.read(1):
+                # A screen that joins in the middle of a frame shows what is left of it.
+                if host not in self.showing:
+                    self.showing.add(host)
+                    continue
                 times[number][host] = now
                 if times[number].keys() >= self.processes.keys():
                     shown = times.pop(number).values()
