@@ -156,6 +156,7 @@ client_clear (gpointer data)
     g_main_context_unref (client->context);
   }
   g_clear_object (&client->jar);
+  mc_http_window_clear (&client->window);
   g_clear_object (&client->file_database);
   g_clear_object (&client->proxy_resolver);
   g_clear_pointer (&client->home, g_uri_unref);

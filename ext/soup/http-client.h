@@ -5,6 +5,7 @@
 #pragma once
 
 #include "http.h"
+#include "http-window.h"
 
 #include <gst/gst.h>
 #include <libsoup/soup.h>
@@ -21,6 +22,7 @@ struct McHttpClient {
   GMainContext *context;
   SoupSession *session;
   SoupCookieJar *jar;
+  McHttpWindow window;
 };
 
 SoupSession *mc_http_client_get_session (McHttpClient *client);

@@ -108,6 +108,8 @@ on_network_event (SoupMessage *message, GSocketClientEvent event,
     prepare_socket (message, G_SOCKET_CONNECTION (connection), state);
   } else if (event == G_SOCKET_CLIENT_CONNECTED) {
     state->connecting = FALSE;
+    mc_http_window_add_socket (&state->client->window,
+        g_socket_connection_get_socket (G_SOCKET_CONNECTION (connection)));
     g_clear_error (&state->refusal);
   } else if (event == G_SOCKET_CLIENT_TLS_HANDSHAKING) {
     g_tls_connection_set_advertised_protocols (

@@ -300,6 +300,8 @@ mc_http_request_read (
   request->silent_since = MC_NEVER;
   request->wanted = FALSE;
   request->received += count;
+  mc_http_window_add_bytes (
+      &request->client->window, count, g_get_monotonic_time ());
   request->ended = count == 0;
   return count;
 }

@@ -13,6 +13,7 @@ soup_lib = static_library('mcsoup',
   'http-source.c',
   'http-url.c',
   'http-version.c',
+  'http-window.c',
   dependencies: [protocol_dep, gst_dep, libsoup_dep])
 soup_dep = declare_dependency(link_with: soup_lib,
   dependencies: [protocol_dep, gst_dep, gio_dep])

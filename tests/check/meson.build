@@ -40,6 +40,7 @@ check_tests = [
   {'name': 'http-networks', 'deps': fetch_log_dep},
   {'name': 'http-requests', 'deps': fetch_log_dep, 'suite': ['threads']},
   {'name': 'http-versions', 'deps': [fetch_log_dep, libsoup_dep]},
+  {'name': 'http-window', 'deps': soup_dep},
   {'name': 'udp-link', 'deps': link_probe_dep},
   {'name': 'udp-link-hosts', 'deps': link_probe_dep},
   {'name': 'bluetooth-channel', 'deps': [link_probe_dep, bluez_link_dep],
