@@ -6,8 +6,7 @@
 #include "protocol/reading.h"
 #include "protocol/status.h"
 
-/* About TCP's first window. A request with less to go is left to end, since
- * cancelling it would cost its connection. */
+/* About TCP's first window. */
 #define SMALL_BYTES 16000
 #define MAX_REQUEST_BYTES (8 << 20)
 #define SCHEDULING_SLACK_US (20 * MC_MSECOND)
@@ -149,6 +148,15 @@ steer_sequential (McNode *node, McTransfer *transfer)
   return TRUE;
 }
 
+/* What is on its way comes anyway, and cancelling would cost the connection. */
+static gboolean
+is_nearly_done (McNode *node, const McTransfer *transfer)
+{
+  return transfer->answered &&
+      transfer->end - transfer->position <
+      MIN (SMALL_BYTES, mc_meter_reach (&node->uplink->meter, 0, 1));
+}
+
 static gboolean
 is_of_use (McNode *node, McTransfer *transfer)
 {
@@ -171,12 +179,12 @@ is_of_use (McNode *node, McTransfer *transfer)
     return FALSE;
   /* A sprint has the link to itself; the backlog goes on afterwards. */
   if (transfer->started_at < stream->sprinted_at &&
-      transfer->end - transfer->position >= SMALL_BYTES &&
+      !is_nearly_done (node, transfer) &&
       !mc_ranges_has (&stream->private, segment))
     return FALSE;
   return mc_ranges_has (&stream->self.advert.backlog, segment) ||
       mc_ranges_has (&stream->private, segment) ||
-      (transfer->answered && transfer->end - transfer->position < SMALL_BYTES);
+      is_nearly_done (node, transfer);
 }
 
 static void
@@ -362,13 +370,16 @@ start_run (const Choice *choice)
   } else {
     list_open (stream, &open);
   }
+  /* On two connections, the rest of a segment would race with the next. */
+  gsize from = first_byte (stream, choice->segment);
+  if (from > 0)
+    reach = MAX (reach, 2 * size);
   while ((end - choice->segment + 1) * size <= reach &&
       mc_ranges_has (&open, end) && !mc_piece_find (stream, end))
     end++;
   if (choice->private)
     mc_ranges_add (&stream->private, choice->segment, end);
 
-  gsize from = first_byte (stream, choice->segment);
   guint64 to = (end - 1) * size + mc_stream_size_of (stream, end - 1);
   const McPiece *piece = mc_piece_find (stream, choice->segment);
   if (piece &&

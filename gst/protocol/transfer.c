@@ -280,7 +280,8 @@ mc_node_fetch_done (McNode *node, guint fetch, const GError *error,
 
   if (cut_short)
     error = cut_short;
-  if (error && stream->retry_at != MC_NEVER) {
+  if (error && stream->retry_at != MC_NEVER &&
+      transfer->lease == stream->lease) {
     if (stream->open_segment)
       mc_cutter_flush (stream);
     mc_uplink_failed (stream, error, retry_after_us, transfer->fruitful);

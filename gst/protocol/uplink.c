@@ -219,6 +219,12 @@ choose_lease (McStream *stream)
     lease = stream->lent;
 
   if (lease != stream->lease) {
+    /* What an announced URL met with says nothing of the user's own. */
+    if (lease && stream->origin_refuses && stream->retry_at != MC_NEVER &&
+        lease != stream->lent) {
+      stream->origin_refuses = stream->in_doubt = FALSE;
+      stream->retry_at = 0;
+    }
     g_clear_pointer (&stream->lease, mc_lease_unref);
     stream->lease = lease ? g_rc_box_acquire (lease) : NULL;
   }

@@ -155,6 +155,24 @@ GST_START_TEST (test_stalls_name_their_cause)
 }
 GST_END_TEST;
 
+GST_START_TEST (test_a_refused_loan_does_not_block_the_own_source)
+{
+  g_autoptr (Sim) sim = sim_new (1, "1000,1000", 3000000);
+  SimDevice *lender = &sim->devices[1];
+
+  lender->origin.fails_with = MC_ERROR_NOT_AUTHORIZED;
+  sim_boot (lender);
+  mc_node_set_lending (lender->node, lender->account);
+  sim_start (sim->devices);
+  sim_run_for (sim, 2);
+  g_assert_cmpuint (lender->lent, ==, 1);
+  lender->origin.fails_with = -1;
+  sim_start (lender);
+  sim_run_for (sim, 5);
+  g_assert_cmpuint (lender->cell_bytes, >, 400000);
+}
+GST_END_TEST;
+
 GST_START_TEST (test_lending_needs_a_passphrase)
 {
   g_autoptr (Sim) sim = sim_new (1, "1000,1000,1000", 4000000);
@@ -194,6 +212,7 @@ origins_suite (void)
   tcase_add_test (tests, test_not_found_reaches_everyone_soon);
   tcase_add_test (tests, test_behind_a_portal_plays_from_the_group);
   tcase_add_test (tests, test_stalls_name_their_cause);
+  tcase_add_test (tests, test_a_refused_loan_does_not_block_the_own_source);
   tcase_add_loop_test (tests, test_lending_needs_a_passphrase, 0, 2);
   return suite;
 }
