@@ -10,12 +10,16 @@
 #include "session/address.h"
 #include "session/udp-link.h"
 
+/* From this size on a packet is taken for data. */
+#define LARGE_PACKET_SIZE 512
+
 static void
 on_packet (gpointer user, const McAddress *from, McArrival arrival,
     const guint8 *data, gsize size, McTime arrived)
 {
   McSession *session = user;
 
+  session->large_packets += size >= LARGE_PACKET_SIZE;
   mc_session_lock (session);
   mc_node_receive (session->node, from, arrival, data, size, arrived,
       g_get_monotonic_time ());

@@ -9,6 +9,10 @@
 #include "sodium/group-cipher.h"
 
 #define LINGER_POLL_US (100 * MC_MSECOND)
+/* Waking for each packet costs more than opening it. While data trickles in,
+ * the thread lets it gather for this long, a tenth of a sender's queue. */
+#define GATHER_US (4 * MC_MSECOND)
+#define GATHERED_PACKETS 32
 
 G_STATIC_ASSERT (sizeof (GPollFD) == sizeof (struct pollfd));
 
@@ -170,6 +174,16 @@ iterate (GMainContext *context, GArray *fds, McTime deadline)
     g_main_context_dispatch (context);
 }
 
+static void
+gather (McSession *session, McTime now, McTime deadline)
+{
+  guint packets = session->large_packets;
+
+  session->large_packets = 0;
+  if (packets > 0 && packets < GATHERED_PACKETS && deadline > now)
+    g_usleep ((gulong) MIN (GATHER_US, deadline - now));
+}
+
 /* The node runs once for all that one turn of the context brought. */
 static void
 run (McSession *session)
@@ -190,6 +204,7 @@ run (McSession *session)
       mc_session_call_listeners (session, now);
     if (now >= expiry && mc_session_expire (session))
       return;
+    gather (session, now, deadline);
     iterate (session->context, fds, MIN (deadline, expiry));
   }
 }

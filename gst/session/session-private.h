@@ -35,6 +35,7 @@ struct McSession {
   GCond cond;
   McNode *node;
   GError *start_error;
+  guint large_packets; /* in this turn of the context; the thread's own */
   gboolean kicked; /* the thread will run the node before it next sleeps */
   gboolean woken; /* by the node, and the waiters were not yet told */
   guint waiters;
