@@ -2,6 +2,8 @@
 
 /* Listens, and lets through only requests for an open stream. */
 
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <sodium.h>
 #include <string.h>
 
@@ -9,6 +11,7 @@
 #include "gateway/transfer.h"
 
 #define HTTP_PORT 80
+#define SOCKET_KEY "microcast-socket"
 
 typedef struct {
   gchar token[MC_GATEWAY_TOKEN_SIZE + 1];
@@ -16,6 +19,7 @@ typedef struct {
 } Route;
 
 struct McGateway {
+  GSource *listener; /* holds the socket */
   SoupServer *server;
   guint16 port;
   GArray *routes;
@@ -96,6 +100,69 @@ on_request (SoupServer *server, SoupServerMessage *msg, const char *path,
   }
 }
 
+static gboolean
+on_incoming (GSocket *listener, GIOCondition condition, gpointer user)
+{
+  McGateway *gateway = user;
+  g_autoptr (GSocket) socket = g_socket_accept (listener, NULL, NULL);
+
+  if (!socket)
+    return G_SOURCE_CONTINUE;
+
+  g_autoptr (GSocketConnection) connection =
+      g_socket_connection_factory_create_connection (socket);
+  g_autoptr (GSocketAddress) local = g_socket_get_local_address (socket, NULL);
+  g_autoptr (GSocketAddress) remote =
+      g_socket_get_remote_address (socket, NULL);
+  if (!local || !remote)
+    return G_SOURCE_CONTINUE;
+
+  g_socket_set_option (socket, IPPROTO_TCP, TCP_NODELAY, TRUE, NULL);
+  /* `local` is made for this call, and a message leads back to it. */
+  g_object_set_data_full (
+      G_OBJECT (local), SOCKET_KEY, g_object_ref (socket), g_object_unref);
+  soup_server_accept_iostream (
+      gateway->server, G_IO_STREAM (connection), local, remote, NULL);
+  return G_SOURCE_CONTINUE;
+}
+
+GSocket *
+mc_message_get_socket (SoupServerMessage *msg)
+{
+  GSocketAddress *local = soup_server_message_get_local_address (msg);
+
+  return local ? g_object_get_data (G_OBJECT (local), SOCKET_KEY) : NULL;
+}
+
+/* libsoup 3.2's own listener leaks every socket that it accepts. */
+static gboolean
+listen_on (McGateway *gateway, guint16 port, GError **error)
+{
+  g_autoptr (GSocketAddress) address =
+      g_inet_socket_address_new_from_string ("127.0.0.1", port);
+  g_autoptr (GSocket) socket = g_socket_new (
+      G_SOCKET_FAMILY_IPV4, G_SOCKET_TYPE_STREAM, G_SOCKET_PROTOCOL_TCP, error);
+
+  if (!socket)
+    return FALSE;
+  g_socket_set_blocking (socket, FALSE);
+  g_socket_set_listen_backlog (socket, SOMAXCONN);
+  if (!g_socket_bind (socket, address, TRUE, error) ||
+      !g_socket_listen (socket, error))
+    return FALSE;
+
+  g_autoptr (GSocketAddress) bound = g_socket_get_local_address (socket, error);
+  if (!bound)
+    return FALSE;
+  gateway->port =
+      g_inet_socket_address_get_port (G_INET_SOCKET_ADDRESS (bound));
+  gateway->listener = g_socket_create_source (socket, G_IO_IN, NULL);
+  g_source_set_callback (
+      gateway->listener, G_SOURCE_FUNC (on_incoming), gateway, NULL);
+  g_source_attach (gateway->listener, g_main_context_get_thread_default ());
+  return TRUE;
+}
+
 McGateway *
 mc_gateway_new (guint16 port, GError **error)
 {
@@ -109,17 +176,11 @@ mc_gateway_new (guint16 port, GError **error)
         "There is no source of random numbers.");
     return NULL;
   }
-  if (!soup_server_listen_local (
-          gateway->server, port, SOUP_SERVER_LISTEN_IPV4_ONLY, &cause)) {
+  if (!listen_on (gateway, port, &cause)) {
     g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS,
         "Cannot listen on 127.0.0.1, port %u: %s.", port, cause->message);
     return NULL;
   }
-
-  GSList *uris = soup_server_get_uris (gateway->server);
-  gateway->port =
-      g_uri_get_port (uris->data) > 0 ? g_uri_get_port (uris->data) : HTTP_PORT;
-  g_slist_free_full (uris, (GDestroyNotify) g_uri_unref);
   soup_server_add_early_handler (
       gateway->server, MC_GATEWAY_PREFIX, on_headers, NULL, NULL);
   soup_server_add_handler (
@@ -132,6 +193,10 @@ mc_gateway_free (McGateway *gateway)
 {
   while (gateway->routes->len)
     mc_gateway_stream_close (g_array_index (gateway->routes, Route, 0).stream);
+  if (gateway->listener) {
+    g_source_destroy (gateway->listener);
+    g_source_unref (gateway->listener);
+  }
   soup_server_disconnect (gateway->server);
   g_object_unref (gateway->server);
   g_array_unref (gateway->routes);

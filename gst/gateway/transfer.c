@@ -112,7 +112,7 @@ resume (McTransfer *transfer, State state)
 static void
 cut_off (McTransfer *transfer)
 {
-  GSocket *socket = soup_server_message_get_socket (transfer->msg);
+  GSocket *socket = mc_message_get_socket (transfer->msg);
   SoupMessageBody *body = soup_server_message_get_response_body (transfer->msg);
 
   if (socket)
@@ -347,8 +347,8 @@ mc_transfer_new (SoupServerMessage *msg, const gchar *name,
       msg, "finished", G_CALLBACK (on_finished), transfer);
   g_signal_connect_swapped (
       msg, "disconnected", G_CALLBACK (on_finished), transfer);
-  transfer->hangup = g_socket_create_source (
-      soup_server_message_get_socket (msg), G_IO_IN, NULL);
+  transfer->hangup =
+      g_socket_create_source (mc_message_get_socket (msg), G_IO_IN, NULL);
   g_source_set_callback (
       transfer->hangup, G_SOURCE_FUNC (on_readable), transfer, NULL);
   g_source_attach (transfer->hangup, g_main_context_get_thread_default ());

@@ -38,6 +38,9 @@ void mc_transfer_run (McTransfer *transfer);
 /* Why it failed; NULL if it has not. */
 const GError *mc_transfer_get_error (McTransfer *transfer);
 
+/* The socket that a request to the gateway came on. */
+GSocket *mc_message_get_socket (SoupServerMessage *msg);
+
 /* Sets the status, with `text` as a plain body. */
 void mc_message_refuse (
     SoupServerMessage *msg, guint status, const gchar *text);
