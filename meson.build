@@ -28,6 +28,13 @@ m_dep = cc.find_library('m', required: false)
 # Headers are named by their layer: "protocol/node.h", "soup/http.h".
 mc_inc = include_directories('gst', 'ext')
 
+known_leaks_dep = []
+if get_option('b_sanitize').contains('address')
+  known_leaks_dep = declare_dependency(link_args: '-rdynamic',
+    link_whole: static_library('knownleaks', 'tests/sanitizers/known-leaks.c',
+      dependencies: [gst_dep, dependency('libsoup-3.0')]))
+endif
+
 subdir('gst/coding')
 subdir('gst/protocol')
 subdir('ext')

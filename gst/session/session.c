@@ -28,6 +28,7 @@ mc_session_free (McSession *session)
   g_queue_clear_full (&session->notices, g_free);
   g_mutex_clear (&session->lock);
   g_cond_clear (&session->cond);
+  g_slist_free_full (session->listeners, g_free);
   g_rec_mutex_clear (&session->listeners_lock);
   g_mutex_clear (&session->clients_lock);
   mc_settings_free (session->settings);

@@ -100,7 +100,7 @@ class Get(GroupTest):
         self.origin.hold_from(HELD_FROM)
         terminal = Terminal(self, "get", self.origin.publish("film.mp4", FILM))
         line = terminal.expect(re.compile(
-            rb"( +\d+% \[#+\.+\] .* MB +own +[\d.]+ .bit/s +group of 1 +[\d.]+ .bit/s.*?)\r"))
+            rb"( +\d+% \[#+\.+\] [^\r]* MB +own +[\d.]+ .bit/s +group of 1 +[\d.]+ .bit/s.*?)\r"))
         self.assertLess(len(line[1]), 80)
         terminal.type(b"\x03")
         terminal.expect(re.compile(rb"The same command resumes film.mp4"))

@@ -11,6 +11,7 @@ sanitizer_env = {
   # TSan sees only some of the pthread calls under a GRecMutex.
   'TSAN_OPTIONS': 'halt_on_error=1:report_mutex_bugs=0:suppressions='
     + meson.current_source_dir() / 'tsan.supp',
+  'LSAN_OPTIONS': 'print_suppressions=0',
   'UBSAN_OPTIONS': 'halt_on_error=1:print_stacktrace=1',
   'G_SLICE': 'always-malloc',
   # For `isolate`, which lets GStreamer's own programs load our plugin.
@@ -29,9 +30,7 @@ if sanitizer == 'thread'
     suite: 'threads')
 else
   gst_check_dep = declare_dependency(
-    link_whole: static_library('startup', 'start-up.c',
-      dependencies: gst_check_dep),
-    link_args: '-Wl,--wrap=gst_check_init', dependencies: gst_check_dep)
+    dependencies: [gst_check_dep, known_leaks_dep])
 endif
 if get_option('b_sanitize') == 'address,undefined'
   test('faults', executable('faults', 'faults.c', dependencies: gst_check_dep))

@@ -138,7 +138,7 @@ def start_tidy() -> list[Future[subprocess.CompletedProcess[str]]]:
     # build gets the flags of a test, which sees every header.
     entries = json.loads((folder / "compile_commands.json").read_text())
     by_path = {(folder / entry["file"]).resolve(): entry for entry in reversed(entries)}
-    model = by_path[Path("tests/check/store.c").resolve()]
+    model = by_path[Path("tests/check/gateway.c").resolve()]
     files = sorted((path.resolve() for path in sources(".c")), key=lambda p: -p.stat().st_size)
     database = BUILDS / "tidy"
     database.mkdir(exist_ok=True)
