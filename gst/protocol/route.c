@@ -99,9 +99,13 @@ probe_gap (McNode *node, McChannel *channel, const McSurvey *s)
       : mc_survey_overhears (s) ? s->loss[MC_LANE_MULTICAST]
                                 : 1;
 
+  /* Where we could overhear, the others probably can too. */
+  guint64 first =
+      channel->state.captures ? 2 * PROBE_PACKETS : FIRST_PROBE_PACKETS;
+
   if (s->unicast_us == 0 && channel->probe_turn < MC_SURE_SAMPLES)
     return channel->mode == MC_LINK_MODE_MULTICAST
-        ? FIRST_PROBE_PACKETS + node->self->id % FIRST_PROBE_PACKETS
+        ? first + node->self->id % first
         : 0;
   return (guint64) (PROBE_PACKETS * (2 + waste * PROBE_ECONOMY)) +
       (settled ? SETTLED_PROBE_PACKETS : 0);

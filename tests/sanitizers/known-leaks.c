@@ -41,29 +41,3 @@ gst_check_init (int *argc, char **argv[])
   REAL (gst_check_init) (argc, argv);
   __lsan_enable ();
 }
-
-/* The server of libsoup 3.2 leaks its address, and the GSocket object of each
- * connection that it accepts. */
-EXPORT gboolean
-soup_server_listen_local (SoupServer *server, guint port,
-    SoupServerListenOptions options, GError **error)
-{
-  /* When only the plugin links libsoup, RTLD_NEXT does not reach it. */
-  __typeof__ (&soup_server_listen_local) real =
-      dlsym (dlopen ("libsoup-3.0.so.0", RTLD_LAZY), __func__);
-
-  __lsan_disable ();
-  gboolean listening = real (server, port, options, error);
-  __lsan_enable ();
-  return listening;
-}
-
-EXPORT GSocket *
-g_socket_accept (GSocket *socket, GCancellable *cancellable, GError **error)
-{
-  GSocket *accepted = REAL (g_socket_accept) (socket, cancellable, error);
-
-  if (accepted)
-    __lsan_ignore_object (accepted);
-  return accepted;
-}

@@ -4,6 +4,13 @@
 
 #include "groups.h"
 
+/* The largest takes a minute under the sanitizer, and shows it nothing new. */
+#ifdef __SANITIZE_ADDRESS__
+#define LARGE_GROUPS 1
+#else
+#define LARGE_GROUPS 2
+#endif
+
 #define SIX_RECEIVERS "0,0,0,0,0,0,0"
 
 static McLinkMode
@@ -281,7 +288,7 @@ channel_suite (void)
   tcase_add_test (tests, test_one_contact_is_enough_without_multicast);
   tcase_add_test (tests, test_a_rival_keeps_a_third);
   tcase_add_test (tests, test_the_edge_holds_nobody_back);
-  tcase_add_loop_test (tests, test_large_groups, 0, 2);
+  tcase_add_loop_test (tests, test_large_groups, 0, LARGE_GROUPS);
   tcase_add_loop_test (tests, test_baselines_need_three_times_the_air, 0, 3);
   tcase_add_test (tests, test_distributors_serve_each_other);
   tcase_add_loop_test (tests, test_a_line_adds_its_ends_up, 0, 4);

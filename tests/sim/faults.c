@@ -7,7 +7,12 @@
 
 #include "groups.h"
 
+/* The plain build runs them all. */
+#ifdef __SANITIZE_ADDRESS__
+#define SCHEDULES 400
+#else
 #define SCHEDULES 2000
+#endif
 #define BATCHES 8
 
 static guint
