@@ -200,8 +200,10 @@ GST_END_TEST;
 static void
 assert_moves_to (Probe *probe, const gchar *interface)
 {
+  /* The kernel may finish adding an address after `ip` has returned. */
   probe_expect_nothing (probe);
-  assert_equals_string (mc_udp_link_get_interface (probe->link), interface);
+  while (!g_str_equal (mc_udp_link_get_interface (probe->link), interface))
+    probes_run ();
   fail_unless (probe->state.up);
 }
 
