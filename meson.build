@@ -28,12 +28,16 @@ m_dep = cc.find_library('m', required: false)
 # Headers are named by their layer: "protocol/node.h", "soup/http.h".
 mc_inc = include_directories('gst', 'ext')
 
-known_leaks_dep = []
-if get_option('b_sanitize').contains('address')
-  known_leaks_dep = declare_dependency(link_args: '-rdynamic',
-    link_whole: static_library('knownleaks', 'tests/sanitizers/known-leaks.c',
-      dependencies: [gst_dep, dependency('libsoup-3.0')]))
-endif
+# What a sanitizer needs to see through GLib; for the tests and the command.
+sanitizer_dep = []
+foreach kind, source : {'address': 'known-leaks.c', 'thread': 'glib-sync.c'}
+  if get_option('b_sanitize').contains(kind)
+    sanitizer_dep = declare_dependency(link_args: '-rdynamic',
+      link_whole: static_library('sanitizer', 'tests/sanitizers' / source,
+        dependencies: [gst_dep, gio_dep]),
+      dependencies: gio_dep)
+  endif
+endforeach
 
 subdir('gst/coding')
 subdir('gst/protocol')

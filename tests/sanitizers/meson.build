@@ -21,16 +21,10 @@ sanitizer_env = {
     gst_dep.get_variable('pluginscannerdir') / 'gst-plugin-scanner',
 }
 
+gst_check_dep = declare_dependency(dependencies: [gst_check_dep, sanitizer_dep])
 if sanitizer == 'thread'
-  gst_check_dep = declare_dependency(
-    link_whole: static_library('glibsync', 'glib-sync.c',
-      dependencies: [gst_dep, gio_dep]),
-    link_args: '-rdynamic', dependencies: [gst_check_dep, gio_dep])
   test('races', executable('races', 'races.c', dependencies: gst_check_dep),
     suite: 'threads')
-else
-  gst_check_dep = declare_dependency(
-    dependencies: [gst_check_dep, known_leaks_dep])
 endif
 if get_option('b_sanitize') == 'address,undefined'
   test('faults', executable('faults', 'faults.c', dependencies: gst_check_dep))

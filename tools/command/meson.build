@@ -38,7 +38,7 @@ microcast_command = executable('microcast',
   'sync.c',
   import('gnome').compile_resources('page', 'page.gresource.xml'),
   dependencies: [
-    known_leaks_dep,
+    sanitizer_dep,
     elements_dep,
     gateway_dep,
     gst_net_dep,
