@@ -31,10 +31,10 @@ typedef struct {
   McSessionReader *reader;
 } McPart;
 
-/* A player asks for the part called `name` in a manifest, or with NULL for the
+/* A player asks for the part called `text` in a manifest, or with NULL for the
  * first manifest. A reader is opened from `offset` to `end`. A name that no
  * manifest holds is MC_ERROR_NOT_FOUND. */
-McReadResult mc_presentation_request (McPresentation *self, const gchar *name,
+McReadResult mc_presentation_request (McPresentation *self, const gchar *text,
     guint64 offset, guint64 end, McPart *part, GError **error);
 
 /* Whether a player has come to the end, and leaving now could strand another

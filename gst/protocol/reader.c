@@ -316,7 +316,7 @@ mc_reader_read (McReader *reader, gsize max_size, McTime now, GBytes **bytes,
     g_propagate_error (error, g_error_copy (failure));
     return MC_READ_ERROR;
   }
-  if (!is_known (reader))
+  if (!stream || !is_known (reader))
     return wait_for (reader, MC_NONE, error);
   if (max_size == 0)
     return check_ahead (reader, error);

@@ -23,5 +23,5 @@ foreach name : [
   test('sim-' + name,
     executable('sim-' + name, name + '.c',
       dependencies: [sim_dep, gst_check_dep, sodium_cipher_dep]),
-    timeout: 600)
+    suite: name == 'download' ? 'once' : [], timeout: 600)
 endforeach

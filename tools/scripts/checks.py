@@ -67,7 +67,8 @@ def sources(*suffixes: str) -> list[Path]:
 def configure(name: str, *options: str, **env: str) -> Path | None:
     folder = BUILDS / name
     again = ["--reconfigure"] if (folder / "build.ninja").exists() else []
-    result = run(["meson", "setup", *again, folder, "-Dwerror=true", *options], **env)
+    result = run(["meson", "setup", *again, folder, "-Dwerror=true", "-Ddebug=false", *options],
+                 **env)
     return folder if result.returncode == 0 or conclude(f"{name}: set-up", result) else None
 
 
@@ -155,7 +156,7 @@ def stage_tidy() -> None:
 
 def configure_sanitizer(name: str, sanitizers: str, *options: str, **env: str) -> Path | None:
     return configure(name, f"-Db_sanitize={sanitizers}", "-Db_lundef=false", "-Doptimization=1",
-                     *options, **env)
+                     "-Dc_args=-g1", *options, **env)
 
 
 def stage_asan() -> None:
@@ -173,7 +174,7 @@ def stage_tsan() -> None:
 def stage_fuzz() -> None:
     """each libFuzzer target, for $MC_FUZZ_SECONDS (10)"""
     folder = configure_sanitizer("fuzz", "address,undefined", "-Dfuzzing=true", "-Dwerror=false",
-                                 "-Dc_args=-fsanitize=fuzzer-no-link -fno-sanitize-recover=all",
+                                 "-Dc_args=-g1 -fsanitize=fuzzer-no-link -fno-sanitize-recover=all",
                                  CC="clang")
     if not folder or not build(folder, "fuzzers"):
         return
