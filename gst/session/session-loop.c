@@ -12,7 +12,9 @@
 /* Waking for each packet costs more than opening it. While data trickles in,
  * the thread lets it gather for this long, a tenth of a sender's queue. */
 #define GATHER_US (4 * MC_MSECOND)
+/* After a batch this large, a pause would hold up the sender. */
 #define GATHERED_PACKETS 32
+#define HURRY_US (200 * MC_MSECOND)
 
 G_STATIC_ASSERT (sizeof (GPollFD) == sizeof (struct pollfd));
 
@@ -180,7 +182,9 @@ gather (McSession *session, McTime now, McTime deadline)
   guint packets = session->large_packets;
 
   session->large_packets = 0;
-  if (packets > 0 && packets < GATHERED_PACKETS && deadline > now)
+  if (packets >= GATHERED_PACKETS)
+    session->hurried_until = now + HURRY_US;
+  if (packets > 0 && now >= session->hurried_until && deadline > now)
     g_usleep ((gulong) MIN (GATHER_US, deadline - now));
 }
 

@@ -36,6 +36,7 @@ struct McSession {
   McNode *node;
   GError *start_error;
   guint large_packets; /* in this turn of the context; the thread's own */
+  McTime hurried_until; /* likewise */
   gboolean kicked; /* the thread will run the node before it next sleeps */
   gboolean woken; /* by the node, and the waiters were not yet told */
   guint waiters;
