@@ -62,6 +62,22 @@ best_listener (McNode *node, McChannel *channel, const McPeerSet *candidates)
   return best;
 }
 
+/* The access point reaches everyone in one hop. So a neighbour that reports
+ * much faster unicast than ours may be it, whatever is believed so far. */
+static McPeer *
+untested_rival (McNode *node, McChannel *channel, const McSurvey *s)
+{
+  McPeer *rival = NULL;
+
+  MC_FOREACH (McPeer, peer, node->peers)
+    if (mc_peer_is_served (peer, channel) && peer->hello.unicast_us > 0 &&
+        peer->airtime.n < MC_SURE_SAMPLES &&
+        peer->hello.unicast_us * 3 < s->own_unicast_us * 2 &&
+        (!rival || peer->hello.unicast_us < rival->hello.unicast_us))
+      rival = peer;
+  return rival;
+}
+
 static McPeer *
 next_probe_target (McNode *node, McChannel *channel, const McSurvey *s)
 {
@@ -69,7 +85,9 @@ next_probe_target (McNode *node, McChannel *channel, const McSurvey *s)
   McPeer *least = NULL;
   guint n = node->peers->len;
 
-  if (suspect && suspect->airtime.n < MC_SURE_SAMPLES)
+  if (!suspect || suspect->airtime.n >= MC_SURE_SAMPLES)
+    suspect = untested_rival (node, channel, s);
+  if (suspect)
     return suspect;
   /* Each device starts elsewhere, so together they find the hub sooner. */
   guint start = (guint) (node->self->id % n) + channel->probe_turn++;
@@ -108,7 +126,8 @@ probe_gap (McNode *node, McChannel *channel, const McSurvey *s)
         ? first + node->self->id % first
         : 0;
   return (guint64) (PROBE_PACKETS * (2 + waste * PROBE_ECONOMY)) +
-      (settled ? SETTLED_PROBE_PACKETS : 0);
+      (settled && !untested_rival (node, channel, s) ? SETTLED_PROBE_PACKETS
+                                                     : 0);
 }
 
 static gboolean
