@@ -416,15 +416,6 @@ on_unsized_origin (McStream *stream, gboolean live)
   return TRUE;
 }
 
-static gboolean
-anyone_holds (const McStream *stream)
-{
-  MC_FOREACH (McMember, member, stream->members)
-    if (member->advert.have.n > 0)
-      return TRUE;
-  return FALSE;
-}
-
 gboolean
 mc_version_on_origin (McStream *stream, const McOriginInfo *info, gboolean live)
 {
@@ -439,9 +430,8 @@ mc_version_on_origin (McStream *stream, const McOriginInfo *info, gboolean live)
   if (info->size == MC_SIZE_UNKNOWN)
     return on_unsized_origin (stream, live);
 
-  /* With no validator the tag vouches for the size alone. That will do for
-   * devices that ask together, but not once there are older segments. */
-  gboolean unvouched = info->validator == 0 && anyone_holds (stream);
+  /* With no validator the tag would vouch for the size alone. */
+  gboolean unvouched = info->validator == 0;
 
   if ((mc_advert_has_tag (own, tag) && !unvouched) ||
       (stream->origin == MC_ORIGIN_AGREES && stream->origin_tag == tag)) {

@@ -270,8 +270,21 @@ GST_START_TEST (test_replaced_file_is_never_mixed)
   mc_origin_set_behaviour (origin, &changing[__i__ % G_N_ELEMENTS (changing)]);
   mc_origin_set_hook (origin, replace_midway, NULL);
   start (__i__ < (gint) G_N_ELEMENTS (changing), "");
-  for (guint i = 0; i < n_devices; i++)
-    assert_ends_unmixed (devices[i]);
+  for (guint i = 0; i < n_devices; i++) {
+    Device *device = devices[i];
+
+    g_mutex_lock (&device->lock);
+    while (!device->eos && !device->error)
+      g_cond_wait (&device->cond, &device->lock);
+    gboolean failed = device->error != NULL;
+    g_mutex_unlock (&device->lock);
+
+    /* One that had read nothing of the old version may get the new one. */
+    if (failed || n_devices == 1)
+      assert_ends_unmixed (device);
+    else
+      device_assert_pattern (device, SEED + 1, 0, SIZE);
+  }
   stop_all ();
 }
 GST_END_TEST;
