@@ -224,11 +224,15 @@ should_follow (const McStream *stream, const McMember *member)
     return FALSE;
   if (!same_geometry (own, theirs) && own->have.n == 0)
     return theirs->have.n > 0 || member->peer->id < stream->node->self->id;
-  if (!(own->flags & MC_ADVERT_SIZED) && !(own->flags & MC_ADVERT_WRITTEN))
-    /* Each connection to such an origin begins a version of its own. */
-    return theirs->flags & MC_ADVERT_PRODUCING &&
-        (theirs->tags[0] < own->tags[0] ||
-            !mc_stream_anyone (stream, MC_ADVERT_PRODUCING));
+  if (!(own->flags & MC_ADVERT_SIZED) && !(own->flags & MC_ADVERT_WRITTEN)) {
+    /* Each connection to such an origin begins a version of its own, and may be
+     * over before we hear of it. */
+    if (mc_stream_anyone (stream, MC_ADVERT_PRODUCING))
+      return theirs->flags & MC_ADVERT_PRODUCING &&
+          theirs->tags[0] < own->tags[0];
+    return theirs->flags & MC_ADVERT_PRODUCING ||
+        (!(own->flags & MC_ADVERT_LIVE) && mc_ranges_has (&theirs->have, 0));
+  }
   return theirs->flags & supplying && !mc_stream_anyone (stream, supplying) &&
       (own->flags & MC_ADVERT_WRITTEN ||
           mc_ranges_count (&own->have) < own->count);

@@ -41,6 +41,25 @@ GST_START_TEST (test_another_takes_over_in_sequence)
 }
 GST_END_TEST;
 
+/* The follower hears of a first version only, and returns when a second is
+ * already complete. */
+GST_START_TEST (test_follower_leaves_a_dead_version_of_unknown_size)
+{
+  g_autoptr (Sim) sim = sim_new (1, "100,0", 300000);
+
+  sim->devices[0].origin.no_size = TRUE;
+  sim_start_all (sim);
+  sim_run_for (sim, 1);
+  sim->devices[1].out_of_range = TRUE;
+  sim_kill (sim->devices);
+  sim->devices[0].cell_kbit = 9000;
+  sim_start (sim->devices);
+  sim_run_for (sim, 5);
+  sim->devices[1].out_of_range = FALSE;
+  finish (sim, 10);
+}
+GST_END_TEST;
+
 GST_START_TEST (test_cdn_nodes_with_other_validators_share)
 {
   g_autoptr (Sim) sim = sim_new ((guint32) __i__, "1000,1000,1000,0", 10000000);
@@ -205,6 +224,7 @@ origins_suite (void)
 
   tcase_add_loop_test (tests, test_one_device_downloads_in_sequence, 0, 3);
   tcase_add_loop_test (tests, test_another_takes_over_in_sequence, 0, 2);
+  tcase_add_test (tests, test_follower_leaves_a_dead_version_of_unknown_size);
   tcase_add_loop_test (tests, test_cdn_nodes_with_other_validators_share, 0, 4);
   tcase_add_test (tests, test_replaced_content_is_an_error);
   tcase_add_loop_test (tests, test_newcomer_never_mixes_versions, 0, 4);
