@@ -262,6 +262,9 @@ replace_midway (McOrigin *server, const McOriginRequest *request,
     mc_origin_add_pattern (server, FILM, SEED + 1, SIZE);
     replaced = TRUE;
   }
+  /* The new version can be had whole. */
+  if (replaced)
+    behaviour->cut_after_bytes = 0;
 }
 
 /* Each in a group, and then the first alone. */
