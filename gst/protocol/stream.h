@@ -80,6 +80,7 @@ typedef struct {
   McOriginState origin;
   McTime confirm_until;
   guint32 origin_tag;
+  gboolean origin_vouches; /* it has a validator, so its tag may be told */
   McRanges checks; /* held segments to fetch again and compare */
   gboolean in_doubt; /* a fetch failed, and none has been answered since */
   gboolean taken_on; /* in sequence: this device is the one to download */

@@ -327,9 +327,7 @@ mc_version_contradicted (McStream *stream)
   g_autoptr (GError) error = g_error_new_literal (MC_ERROR, MC_ERROR_CHANGED,
       "The content was replaced at its origin during the download.");
 
-  /* A tag without a validator will name the new version too. */
-  if (stream->version != 0)
-    mc_version_disown (stream);
+  mc_version_disown (stream);
   if (stream->consumed) {
     mc_uplink_failed (stream, error, 0, FALSE);
   } else {
@@ -429,15 +427,14 @@ mc_version_on_origin (McStream *stream, const McOriginInfo *info, gboolean live)
       (own->size == info->size || !(own->flags & MC_ADVERT_SIZED));
 
   mc_node_wake (stream->node);
-  if (info->validator == 0)
+  /* With no validator the tag would vouch for the size alone. */
+  stream->origin_vouches = info->validator != 0;
+  if (!stream->origin_vouches)
     stream->version = 0;
   if (info->size == MC_SIZE_UNKNOWN)
     return on_unsized_origin (stream, live);
 
-  /* With no validator the tag would vouch for the size alone. */
-  gboolean unvouched = info->validator == 0;
-
-  if ((mc_advert_has_tag (own, tag) && !unvouched) ||
+  if ((mc_advert_has_tag (own, tag) && stream->origin_vouches) ||
       (stream->origin == MC_ORIGIN_AGREES && stream->origin_tag == tag)) {
     /* As expected. */
   } else if (comparable) {
@@ -447,9 +444,10 @@ mc_version_on_origin (McStream *stream, const McOriginInfo *info, gboolean live)
     mc_version_contradicted (stream);
     return FALSE;
   } else {
-    McAdvert advert = make_description (
-        stream, unvouched ? mc_node_random (stream->node) : tag, 0, info->size);
-    adopt (stream, &advert, info->validator != 0);
+    McAdvert advert = make_description (stream,
+        stream->origin_vouches ? tag : mc_node_random (stream->node), 0,
+        info->size);
+    adopt (stream, &advert, stream->origin_vouches);
   }
   stream->origin = MC_ORIGIN_AGREES;
   stream->origin_tag = tag;
@@ -470,7 +468,8 @@ mc_version_on_refetch (McStream *stream, guint32 segment, GBytes *block)
   mc_ranges_remove (&stream->checks, segment, segment + 1);
   if (stream->origin == MC_ORIGIN_CHECKING && stream->checks.n == 0) {
     stream->origin = MC_ORIGIN_AGREES;
-    add_tag (stream, stream->origin_tag);
+    if (stream->origin_vouches)
+      add_tag (stream, stream->origin_tag);
     review_members (stream);
     mc_node_wake (stream->node);
   }

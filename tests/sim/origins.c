@@ -110,6 +110,44 @@ GST_START_TEST (test_newcomer_never_mixes_versions)
 }
 GST_END_TEST;
 
+/* The second of a pair holds segments when it first asks the origin. */
+static void
+fetch_as_a_pair (Sim *sim, SimDevice *pair)
+{
+  pair[1].account->contribute = FALSE;
+  sim_start (&pair[0]);
+  sim_start (&pair[1]);
+  sim_run_for (sim, 3);
+  pair[1].account->contribute = TRUE;
+  sim_poke (&pair[1]);
+  sim_run_for (sim, 5);
+}
+
+GST_START_TEST (test_checked_groups_of_two_versions_stay_apart)
+{
+  g_autoptr (Sim) sim = sim_new (1, "1000,1000,1000,1000", 4000000);
+
+  FOREACH_DEVICE (device, sim) {
+    device->origin.no_validator = TRUE;
+    for (guint i = 0; i < 4; i++)
+      device->deaf_to[i] = i / 2 != device->index / 2;
+  }
+  fetch_as_a_pair (sim, sim->devices);
+  for (guint i = 0; i < 2; i++) {
+    sim->devices[i].account->contribute = FALSE;
+    sim_poke (&sim->devices[i]);
+  }
+  sim->version++;
+  fetch_as_a_pair (sim, &sim->devices[2]);
+
+  FOREACH_DEVICE (device, sim)
+    memset (device->deaf_to, 0, sizeof device->deaf_to);
+  g_assert_false (sim_finish (sim, 60));
+  for (guint i = 0; i < 4; i++)
+    g_assert_cmpint (sim->devices[i].done_at > 0, ==, i >= 2);
+}
+GST_END_TEST;
+
 GST_START_TEST (test_lasting_cache)
 {
   g_autoptr (Sim) sim = sim_new (1, "2000", 3000000);
@@ -228,6 +266,7 @@ origins_suite (void)
   tcase_add_loop_test (tests, test_cdn_nodes_with_other_validators_share, 0, 4);
   tcase_add_test (tests, test_replaced_content_is_an_error);
   tcase_add_loop_test (tests, test_newcomer_never_mixes_versions, 0, 4);
+  tcase_add_test (tests, test_checked_groups_of_two_versions_stay_apart);
   tcase_add_loop_test (tests, test_lasting_cache, 0, 3);
   tcase_add_test (tests, test_not_found_reaches_everyone_soon);
   tcase_add_test (tests, test_behind_a_portal_plays_from_the_group);
