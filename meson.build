@@ -34,7 +34,7 @@ foreach kind, source : {'address': 'known-leaks.c', 'thread': 'glib-sync.c'}
   if get_option('b_sanitize').contains(kind)
     sanitizer_dep = declare_dependency(link_args: '-rdynamic',
       link_whole: static_library('sanitizer', 'tests/sanitizers' / source,
-        dependencies: [gst_dep, gio_dep, dependency('libsoup-3.0')]),
+        dependencies: [gst_dep, gio_dep]),
       dependencies: gio_dep)
   endif
 endforeach

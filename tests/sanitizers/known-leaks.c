@@ -6,7 +6,6 @@
 
 #include <dlfcn.h>
 #include <gst/check/gstcheck.h>
-#include <libsoup/soup.h>
 #include <sanitizer/lsan_interface.h>
 
 #define EXPORT __attribute__ ((visibility ("default")))
