@@ -7,7 +7,7 @@
 
 #pragma once
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 /* About half a second of RFCOMM. */
 #define MC_CHANNEL_QUEUE_BYTES (64 << 10)

@@ -2,7 +2,7 @@
 
 #include "group-cipher.h"
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 #include <sodium.h>
 #include <string.h>

@@ -17,7 +17,7 @@
 
 #pragma once
 
-#include "protocol/cipher.h"
+#include "protocol/wire/cipher.h"
 
 /* A NULL or empty `passphrase` makes an open group. With one, the call takes
  * some tens of milliseconds and 16 MiB. The cipher's `free` wipes the key. */

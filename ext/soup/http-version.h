@@ -5,7 +5,7 @@
 
 #pragma once
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 #define MC_HTTP_SAMPLE_SIZE 512
 #define MC_HTTP_MAX_SAMPLES 5

@@ -10,7 +10,7 @@
 
 #pragma once
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 #include <gio/gio.h>
 

@@ -9,7 +9,7 @@
 
 #pragma once
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 #define MC_MAX_MANIFEST_SIZE ((gsize) 8 << 20)
 /* Fragments, or runs of equal ones, listed in the chosen rendition. */

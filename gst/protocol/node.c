@@ -4,15 +4,15 @@
 
 #include <string.h>
 
-#include "protocol/cache.h"
-#include "protocol/coordinator.h"
-#include "protocol/distributor.h"
-#include "protocol/fetch.h"
-#include "protocol/outbox.h"
-#include "protocol/packet.h"
+#include "protocol/content/cache.h"
+#include "protocol/download/coordinator.h"
+#include "protocol/distribute/distributor.h"
+#include "protocol/download/fetch.h"
+#include "protocol/distribute/outbox.h"
+#include "protocol/group/packet.h"
 #include "protocol/reading.h"
 #include "protocol/status.h"
-#include "protocol/uplink.h"
+#include "protocol/download/uplink.h"
 
 /* Tasks wake each other; this many rounds settle any one event. */
 #define MAX_ROUNDS 4

@@ -12,9 +12,9 @@
 
 #pragma once
 
-#include "protocol/cipher.h"
-#include "protocol/storage.h"
-#include "protocol/types.h"
+#include "protocol/wire/cipher.h"
+#include "protocol/wire/storage.h"
+#include "protocol/wire/types.h"
 
 typedef struct McNode McNode;
 

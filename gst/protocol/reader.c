@@ -5,13 +5,13 @@
 #include <math.h>
 #include <string.h>
 
-#include "protocol/block.h"
-#include "protocol/cache.h"
-#include "protocol/offers.h"
-#include "protocol/piece.h"
+#include "protocol/content/block.h"
+#include "protocol/content/cache.h"
+#include "protocol/content/offers.h"
+#include "protocol/content/piece.h"
 #include "protocol/reading.h"
 #include "protocol/status.h"
-#include "protocol/version.h"
+#include "protocol/content/version.h"
 
 #define PACE_MEMORY_SECONDS 10.0
 /* About a key frame, and what a demuxer wants before it. */

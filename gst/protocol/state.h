@@ -7,10 +7,10 @@
 
 #pragma once
 
-#include "protocol/channel.h"
+#include "protocol/group/channel.h"
 #include "protocol/stats.h"
-#include "protocol/stream.h"
-#include "protocol/timers.h"
+#include "protocol/content/stream.h"
+#include "protocol/wire/timers.h"
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): it declares its argument. */
 #define MC_FOREACH(type, item, array)                                          \

@@ -4,11 +4,11 @@
 
 #include <string.h>
 
-#include "protocol/coordinator.h"
-#include "protocol/distributor.h"
-#include "protocol/piece.h"
+#include "protocol/download/coordinator.h"
+#include "protocol/distribute/distributor.h"
+#include "protocol/content/piece.h"
 #include "protocol/reading.h"
-#include "protocol/uplink.h"
+#include "protocol/download/uplink.h"
 
 static void
 add_device (McNode *node, McStats *stats, const McPeer *peer)

@@ -4,12 +4,12 @@
 
 #include <string.h>
 
-#include "protocol/mesh.h"
-#include "protocol/offers.h"
-#include "protocol/outbox.h"
-#include "protocol/packet.h"
+#include "protocol/group/mesh.h"
+#include "protocol/content/offers.h"
+#include "protocol/distribute/outbox.h"
+#include "protocol/group/packet.h"
 #include "protocol/reading.h"
-#include "protocol/uplink.h"
+#include "protocol/download/uplink.h"
 
 /* Keeps the statuses that events cause to a small share of a large group's
  * air. */

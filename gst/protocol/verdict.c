@@ -5,7 +5,7 @@
 
 #include "protocol/reading.h"
 #include "protocol/status.h"
-#include "protocol/uplink.h"
+#include "protocol/download/uplink.h"
 
 #define HOPEFUL (MC_ADVERT_CAN_FETCH | MC_ADVERT_RETRYING | MC_ADVERT_PRODUCING)
 

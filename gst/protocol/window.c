@@ -2,8 +2,8 @@
 
 /* What readers ask the group for. */
 
-#include "protocol/cache.h"
-#include "protocol/piece.h"
+#include "protocol/content/cache.h"
+#include "protocol/content/piece.h"
 #include "protocol/reading.h"
 #include "protocol/status.h"
 

@@ -2,13 +2,13 @@
 
 #include "protocol/writer.h"
 
-#include "protocol/cache.h"
-#include "protocol/cutter.h"
-#include "protocol/distributor.h"
-#include "protocol/piece.h"
+#include "protocol/content/cache.h"
+#include "protocol/content/cutter.h"
+#include "protocol/distribute/distributor.h"
+#include "protocol/content/piece.h"
 #include "protocol/reading.h"
 #include "protocol/status.h"
-#include "protocol/version.h"
+#include "protocol/content/version.h"
 
 struct McWriter {
   McStream *stream;

@@ -4,7 +4,7 @@
 
 #pragma once
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 #define MC_MAX_PEERS MC_MAX_DEVICES
 

@@ -7,7 +7,7 @@
 
 #pragma once
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 #include "session/interfaces.h"
 
 typedef struct McCapture McCapture;

@@ -2,7 +2,7 @@
 
 #include "session/interfaces.h"
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 #include "session/netlink.h"
 
 #include <sys/socket.h>

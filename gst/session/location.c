@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 #define PREFIX "microcast+"
 

@@ -16,7 +16,7 @@
 #include <gio/gio.h>
 #include <gst/gst.h>
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 #define MC_MAX_KEY_SIZE 1024
 

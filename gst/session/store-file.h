@@ -9,7 +9,7 @@
 
 #pragma once
 
-#include "protocol/storage.h"
+#include "protocol/wire/storage.h"
 
 #define MC_STORE_VERSION 1
 #define MC_STORE_PAGE_SIZE 4096

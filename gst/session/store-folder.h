@@ -11,7 +11,7 @@
 
 #pragma once
 
-#include "protocol/storage.h"
+#include "protocol/wire/storage.h"
 
 typedef struct {
   int fd;

@@ -8,7 +8,7 @@
 
 #pragma once
 
-#include "protocol/storage.h"
+#include "protocol/wire/storage.h"
 
 /* With `cache_dir`, lasting entries are kept there, and those that nobody has
  * open are evicted, least recently used first, to keep the folder within

@@ -4,7 +4,7 @@
 
 #pragma once
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 #include "session/interfaces.h"
 
 #include <netinet/in.h>

@@ -7,7 +7,7 @@
  * packets that the group itself sends, which reaches states that no random
  * message would. */
 
-#include "protocol/packet.h"
+#include "protocol/group/packet.h"
 #include "sim.h"
 
 #define MAX_STEPS 24

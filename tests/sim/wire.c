@@ -3,7 +3,7 @@
 /* The wire format, and the sets of ranges that it carries. */
 
 #include "groups.h"
-#include "protocol/peer.h"
+#include "protocol/group/peer.h"
 
 #define UNIVERSE 96
 

@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "output.h"
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 #define BODY_KEY "microcast-body"
 

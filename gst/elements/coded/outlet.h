@@ -8,7 +8,7 @@
 
 #pragma once
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 #include <gst/gst.h>
 

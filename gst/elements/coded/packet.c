@@ -2,7 +2,7 @@
 
 #include "elements/coded/packet.h"
 
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 #include <gst/base/gstbytereader.h>
 #include <gst/base/gstbytewriter.h>

@@ -10,7 +10,7 @@
 #pragma once
 
 #include "elements/coded/packet.h"
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 /* Past either limit, the oldest generation is given up. */
 #define MC_CODED_WINDOW 1024 /* generations */

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "elements/coded/packet.h"
-#include "protocol/types.h"
+#include "protocol/wire/types.h"
 
 typedef struct McCodedSender McCodedSender;
 

@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* Sends one job at a time on a link, at the pacer's pace. */
+
+#pragma once
+
+#include "protocol/distribute/outbox.h"
+
+#define MC_FINISHED_BURSTS 64
+
+/* What a request may have crossed on its way here. */
+typedef struct {
+  const McStream *stream;
+  guint32 segment;
+  McPeerSet reached;
+  guint64 last_counter;
+  guint sent;
+  McTime at;
+} McTrail;
+
+struct McBurstState {
+  McJob job; /* its stream is NULL between bursts */
+  GBytes *block;
+  guint count;
+  guint next_source, sources_left, coded_left;
+  guint16 seed;
+  gboolean padded; /* redundancy has been added */
+  McRoute route;
+  guint route_left; /* packets until the route is planned anew */
+  McTrail trails[MC_FINISHED_BURSTS];
+  guint n_trails;
+};
+
+typedef struct McBurstState McBurstState;
+
+/* FALSE when the segment cannot be sent after all. */
+gboolean mc_burst_begin (McBurstState *burst, const McJob *job);
+/* Sends what the pacer allows, and returns when to go on; MC_NEVER once the
+ * burst is over. */
+McTime mc_burst_continue (
+    McNode *node, McChannel *channel, McBurstState *burst);
+void mc_burst_end (McBurstState *burst);
+
+/* See mc_outbox_under_way(). */
+guint mc_burst_under_way (const McBurstState *burst, const McChannel *channel,
+    const McStream *stream, guint32 segment, const McPeer *peer, guint16 heard);

@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* The rate of an uplink while it has something to deliver. */
+
+#pragma once
+
+#include "protocol/wire/types.h"
+
+typedef struct {
+  gdouble bytes, seconds; /* sums that fade */
+  McTime updated_at;
+  McTime rtt_us; /* the shortest wait for an answer; 0 until one came */
+  /* The last round trip alone, which shows TCP's start sooner. */
+  guint64 round_bytes, round_rate;
+  McTime round_at;
+} McMeter;
+
+/* Adds `bytes`, and the time since the last call if it was `busy`. */
+void mc_meter_add (McMeter *meter, gsize bytes, gboolean busy, McTime now);
+void mc_meter_answered (McMeter *meter, McTime wait_us);
+void mc_meter_forget (McMeter *meter);
+
+/* Bytes a second; 0 while unknown. */
+guint64 mc_meter_rate (const McMeter *meter);
+/* What the link may deliver in `duration_us` and `round_trips` more. */
+guint64 mc_meter_reach (
+    const McMeter *meter, McTime duration_us, guint round_trips);
