@@ -1,6 +1,8 @@
 if isal_dep.found()
   benchmark('coding', executable('coding', 'coding.c',
     dependencies: [coding_dep, isal_dep]), timeout: 300)
+else
+  benchmark('coding', skip, args: 'ISA-L')
 endif
 
 benchmark('udp-link', executable('udp-link', 'udp-link.c',

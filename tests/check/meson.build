@@ -14,8 +14,6 @@ link_probe_dep = declare_dependency(
     dependencies: [gst_check_dep, udp_link_dep]),
   dependencies: udp_link_dep)
 
-# GLPK is under the GPL, so only a test may link it.
-glpk_dep = cc.find_library('glpk', has_headers: 'glpk.h', required: false)
 device_dep = declare_dependency(
   link_with: static_library('mcdevice', 'device.c',
     dependencies: [gst_check_dep, origin_server_dep]),
@@ -32,49 +30,57 @@ adaptive_player_dep = declare_dependency(
 #   plugin   true: it loads the elements
 #   depends  other targets that it runs
 #   suite    ['threads'] also runs it under TSan
-#   if       false leaves it out
+#   needs    keys of `lacks`; without one of them the test is skipped
 check_tests = [
   {'name': 'file-source', 'deps': [file_source_dep, fetch_log_dep]},
-  {'name': 'http-access', 'deps': fetch_log_dep, 'suite': ['threads']},
+  {'name': 'http-access', 'deps': fetch_log_dep, 'suite': ['threads'],
+    'needs': ['openssl']},
   {'name': 'http-bodies', 'deps': fetch_log_dep},
   {'name': 'http-networks', 'deps': fetch_log_dep},
-  {'name': 'http-requests', 'deps': fetch_log_dep, 'suite': ['threads']},
+  {'name': 'http-requests', 'deps': fetch_log_dep, 'suite': ['threads'],
+    'needs': ['openssl']},
   {'name': 'http-versions', 'deps': [fetch_log_dep, libsoup_dep]},
   {'name': 'http-window', 'deps': soup_dep},
   {'name': 'udp-link', 'deps': link_probe_dep},
-  {'name': 'udp-link-hosts', 'deps': link_probe_dep},
+  {'name': 'udp-link-hosts', 'deps': link_probe_dep, 'needs': ['ip']},
   {'name': 'bluetooth-channel', 'deps': [link_probe_dep, bluez_link_dep],
-    'if': have_bluetooth},
+    'needs': ['bluetooth']},
   {'name': 'bluetooth-link', 'deps': [link_probe_dep, bluez_link_dep],
-    'if': have_bluetooth and find_program('dbus-daemon', required: false).found()},
-  {'name': 'capture-fixtures', 'deps': pcap_link_dep, 'if': pcap_dep.found()},
-  {'name': 'capture-frames', 'deps': link_probe_dep, 'if': pcap_dep.found()},
-  {'name': 'overhearing', 'deps': link_probe_dep, 'if': pcap_dep.found(),
+    'needs': ['bluetooth', 'dbus-daemon']},
+  {'name': 'capture-fixtures', 'deps': pcap_link_dep, 'needs': ['pcap']},
+  {'name': 'capture-frames', 'deps': link_probe_dep, 'needs': ['pcap']},
+  {'name': 'overhearing', 'deps': link_probe_dep, 'needs': ['pcap', 'ip'],
     'suite': ['threads']},
   {'name': 'settings', 'deps': settings_dep},
   {'name': 'session', 'deps': [device_dep, elements_dep], 'suite': ['threads']},
   {'name': 'src', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
-  {'name': 'src-cache', 'deps': device_dep, 'plugin': true},
+  {'name': 'src-cache', 'deps': device_dep, 'plugin': true,
+    'needs': ['gst-launch-1.0']},
   {'name': 'src-group', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
   {'name': 'src-origins', 'deps': device_dep, 'plugin': true},
   {'name': 'src-secrets', 'deps': device_dep, 'plugin': true},
   {'name': 'distrib', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
-  {'name': 'distrib-live', 'deps': device_dep, 'plugin': true},
-  {'name': 'players', 'deps': device_dep, 'plugin': true},
-  {'name': 'examples', 'deps': device_dep, 'plugin': true, 'depends': example_player},
+  {'name': 'distrib-live', 'deps': device_dep, 'plugin': true,
+    'needs': ['openh264']},
+  {'name': 'players', 'deps': device_dep, 'plugin': true,
+    'needs': ['openh264', 'gst-play-1.0']},
+  {'name': 'examples', 'deps': device_dep, 'plugin': true, 'depends': example_player,
+    'needs': ['openh264', 'gst-launch-1.0']},
   {'name': 'cipher', 'deps': sodium_cipher_dep},
   {'name': 'hls-playlists', 'deps': manifest_dep, 'sources': 'manifest-util.c'},
   {'name': 'dash-manifests', 'deps': manifest_dep, 'sources': 'manifest-util.c'},
   {'name': 'rendition', 'deps': adaptive_dep},
   {'name': 'timeline', 'deps': get_variable('timeline_dep', []),
-    'if': is_variable('timeline_dep')},
-  {'name': 'adaptive-playback', 'deps': adaptive_player_dep, 'plugin': true},
-  {'name': 'adaptive-live', 'deps': adaptive_player_dep, 'plugin': true},
-  {'name': 'gateway', 'deps': [adaptive_player_dep, gateway_dep]},
+    'needs': ['command']},
+  {'name': 'adaptive-playback', 'deps': adaptive_player_dep, 'plugin': true,
+    'needs': ['streams']},
+  {'name': 'adaptive-live', 'deps': adaptive_player_dep, 'plugin': true,
+    'needs': ['streams']},
+  {'name': 'gateway', 'deps': [adaptive_player_dep, gateway_dep],
+    'needs': ['streams', 'curl']},
   {'name': 'rlnc', 'deps': [coding_dep]},
   {'name': 'plan-command', 'deps': plan_dep},
-  {'name': 'plan-optimum', 'deps': [plan_solver_dep, glpk_dep],
-    'if': glpk_dep.found()},
+  {'name': 'plan-optimum', 'deps': [plan_solver_dep, glpk_dep], 'needs': ['glpk']},
   {'name': 'coded-packets', 'deps': [coded_dep, dependency('zlib')]},
   {'name': 'microcastnc', 'deps': coded_dep, 'suite': ['threads']},
   {'name': 'store', 'deps': store_dep, 'sources': 'store-util.c'},
@@ -83,7 +89,13 @@ check_tests = [
 ]
 
 foreach t : check_tests
-  if t.get('if', true)
+  missing = []
+  foreach need : t.get('needs', [])
+    missing += lacks[need]
+  endforeach
+  if missing != []
+    test(t['name'], skip, args: missing, suite: t.get('suite', []))
+  else
     test(t['name'],
       executable(t['name'], t['name'] + '.c', t.get('sources', []),
         include_directories: [mc_inc, include_directories('..')],

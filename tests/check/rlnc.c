@@ -114,8 +114,7 @@ GST_START_TEST (test_any_mix_in_any_order)
 {
   static const guint counts[] = { 1, 2, 3, 25, 31, 32, 33, 64, 65, 255 };
 
-  if (!mc_gf_force_level (__i__))
-    return;
+  fail_unless (mc_gf_force_level (__i__) != NULL);
   for (guint seed = 0; seed < 4 * G_N_ELEMENTS (counts); seed++) {
     Trial *t = trial_new (counts[seed / 4], seed);
     guint source_percent = 30 * (seed % 4);
@@ -186,7 +185,11 @@ rlnc_suite (void)
   TCase *tc = tcase_create ("general");
 
   suite_add_tcase (suite, tc);
-  tcase_add_loop_test (tc, test_any_mix_in_any_order, 0, MC_GF_N_LEVELS);
+  /* tests/kernels/ reaches the levels that this processor lacks. */
+  for (int level = 0; level < MC_GF_N_LEVELS; level++) {
+    if (mc_gf_force_level (level))
+      tcase_add_loop_test (tc, test_any_mix_in_any_order, level, level + 1);
+  }
   tcase_add_test (tc, test_one_repair_mends_any_one_loss);
   tcase_add_test (tc, test_consecutive_seeds_span_a_generation);
   tcase_add_test (tc, test_coefficients_are_as_on_the_wire);

@@ -1,7 +1,6 @@
 """The page, in a browser, on one device of a real group of three."""
 
 import random
-import sys
 import unittest
 
 import browser
@@ -16,6 +15,8 @@ MARKUP = "<img src=x onerror=alert(1)>&amp;"
 class Page(GroupTest):
     @classmethod
     def setUpClass(cls):
+        if reason := browser.missing():
+            raise unittest.SkipTest(reason)
         cls.page = browser.Browser()
         cls.addClassCleanup(cls.page.driver.quit)
 
@@ -140,7 +141,4 @@ class Page(GroupTest):
 
 
 if __name__ == "__main__":
-    if reason := browser.missing():
-        print(reason)
-        sys.exit(77)
     unittest.main()

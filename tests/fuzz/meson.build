@@ -10,12 +10,10 @@ fuzz_targets = [
 # Without libFuzzer the targets are still compiled, so that they cannot rot.
 fuzzers = []
 foreach t : fuzz_targets
-  if t.get('if', true)
-    fuzzers += build_target('fuzz-' + t['name'], t['name'] + '.c',
-      t.get('sources', []),
-      target_type: get_option('fuzzing') ? 'executable' : 'static_library',
-      include_directories: [mc_inc, include_directories('..')],
-      dependencies: t['deps'], link_args: '-fsanitize=fuzzer')
-  endif
+  fuzzers += build_target('fuzz-' + t['name'], t['name'] + '.c',
+    t.get('sources', []),
+    target_type: get_option('fuzzing') ? 'executable' : 'static_library',
+    include_directories: [mc_inc, include_directories('..')],
+    dependencies: t['deps'], link_args: '-fsanitize=fuzzer')
 endforeach
 alias_target('fuzzers', fuzzers)

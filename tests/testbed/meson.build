@@ -1,27 +1,15 @@
 testbed_links = executable('links', 'links.c')
 
 # They mostly wait, so each case is a test of its own, and they start first.
-testbed_cases = {
-  'Links': ['topology', 'own_loss', 'multicast_blocked', 'tcp_airtime'],
-}
-if is_variable('microcast_plugin')
-  testbed_cases += {'Group': [
-    'killed_device',
-    'line_of_four',
-    'peers_without_multicast',
-    'ipv6_only',
-    'interface_readdressed',
-    'uplink_interface',
-    'no_capture_privilege',
-  ]}
-endif
-
-foreach class, names : testbed_cases
-  foreach name : names
-    test('testbed-' + name.replace('_', '-'), python,
-      args: [files('test_testbed.py'), class + '.test_' + name],
-      depends: [testbed_links, get_variable('microcast_plugin', [])],
+foreach line : fs.read('test_testbed.py').split('\n')
+  if line.startswith('class ')
+    class = line.split()[1].split('(')[0]
+  elif line.startswith('    def test_')
+    case = line.split()[1].split('(')[0]
+    test('testbed-' + case.substring(5).replace('_', '-'), python,
+      args: [unit, files('test_testbed.py'), f'@class@.@case@'],
+      depends: [testbed_links, microcast_plugin],
       suite: class == 'Links' ? ['testbed', 'once'] : ['testbed'],
       priority: 1, timeout: 180)
-  endforeach
+  endif
 endforeach

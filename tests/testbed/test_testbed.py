@@ -20,6 +20,11 @@ socket(AF_PACKET, SOCK_RAW).sendto(b'\\xff' * 20, ('wlan0', 0))
 """
 
 
+def setUpModule():
+    if reason := missing():
+        raise unittest.SkipTest(reason)
+
+
 def wait_until(condition):
     deadline = time.monotonic() + TIMEOUT
     while not condition():
@@ -149,7 +154,4 @@ class Group(unittest.TestCase):
 
 
 if __name__ == "__main__":
-    if reason := missing():
-        print(f"Skipped: {reason}.")
-        sys.exit(77)
     unittest.main()
