@@ -4,19 +4,30 @@ import argparse
 import json
 import os
 import shlex
+import shutil
 import subprocess
 import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+import layers
 
 BUILDS = Path("build-checks")
 CORES = len(os.sched_getaffinity(0))
 FUZZ_SECONDS = os.environ.get("MC_FUZZ_SECONDS", "10")
 LOG_LINES = 60  # from each end
+AS_ROOT = ["sudo", "--"] if os.geteuid() else []
+SUDO_REFRESH_SECONDS = 60
+# Each of these makes a test program leave cases out, and pass.
+CASE_FILTERS = "GST_CHECKS", "GST_CHECKS_IGNORE", "CK_RUN_CASE", "CK_RUN_SUITE", "MC_SIM_SEED"
+# These need an emulator or the project's history, and have commands of their own.
+OWN_SUITES = Path("tests/radio/test_radio.py"), Path("tests/compat/test_mixed.py")
 
 Command = Sequence[str | Path]
 counts: Counter[str] = Counter()
@@ -32,8 +43,7 @@ def record(name: str, outcome: str, log: str = "") -> None:
         if len(lines) > 2 * LOG_LINES:
             lines[LOG_LINES:-LOG_LINES] = ["[...]"]
         print("\n".join(lines))
-    reason = f": {lines[-1]}" if outcome == "skipped" and lines else ""
-    print(f"  {outcome:8}{name}{reason}", flush=True)
+    print(f"  {outcome:8}{name}", flush=True)
 
 
 def run(command: Command, **env: str) -> subprocess.CompletedProcess[str]:
@@ -82,20 +92,73 @@ def build(folder: Path, *targets: str) -> bool:
     return conclude(f"{folder.name}: build", result)
 
 
+def introspect(folder: Path, what: str) -> Any:
+    return json.loads((folder / "meson-info" / f"intro-{what}.json").read_text())
+
+
+def targets_of_suite(folder: Path, suite: str) -> list[str]:
+    needed = {target for test in introspect(folder, "tests") for target in test["depends"]
+              if any(name.endswith(f":{suite}") for name in test["suite"])}
+    return [os.path.relpath(path, folder.resolve()) for target in introspect(folder, "targets")
+            if target["id"] in needed for path in target["filename"]]
+
+
+def require_root() -> None:
+    """The tests make network namespaces and mount disks. Nothing else runs as root."""
+    if AS_ROOT and not (shutil.which("sudo") and subprocess.run(["sudo", "true"]).returncode == 0):
+        sys.exit("The tests make network namespaces and mount disks. Run this as root, or as a "
+                 "user who may use sudo.")
+    if (result := run([*AS_ROOT, "unshare", "--net", "--mount", "true"])).returncode:
+        sys.exit("The tests make network and mount namespaces, which even root may not do here; "
+                 f"a container must be privileged. {result.stdout.strip()}")
+
+    def keep_sudo_from_asking_again() -> None:
+        while run(["sudo", "-n", "true"]).returncode == 0:
+            time.sleep(SUDO_REFRESH_SECONDS)
+    if AS_ROOT:
+        threading.Thread(target=keep_sudo_from_asking_again, daemon=True).start()
+
+
 def run_tests(folder: Path, *selection: str) -> None:
+    """A skipped test has failed: all that it could need was installed."""
     log = folder / "meson-logs" / "testlog.json"
     log.unlink(missing_ok=True)
-    # Many tests wait on timers more than they compute.
-    result = run(["meson", "test", "-C", folder, f"--num-processes={2 * CORES}",
-                  "--no-suite=slow", *selection])
+    try:
+        # sudo would change the PATH. Many tests wait on timers more than they compute.
+        result = run([*AS_ROOT, "env", *(f"-u{name}" for name in CASE_FILTERS),
+                      f"PATH={os.environ['PATH']}", "meson", "test", "-C", folder, "--no-rebuild",
+                      f"--num-processes={2 * CORES}", "--no-suite=slow", *selection])
+    finally:
+        if AS_ROOT:
+            run([*AS_ROOT, "chown", "-R", f"{os.getuid()}:{os.getgid()}", folder])
     tests = [json.loads(line) for line in log.read_text().splitlines()] if log.exists() else []
-    outcomes = {"OK": "passed", "EXPECTEDFAIL": "passed", "SKIP": "skipped"}
+    passed = [test for test in tests if test["result"] in ("OK", "EXPECTEDFAIL")]
     for test in sorted(tests, key=lambda test: str(test["name"].split(" / ")[-1])):
         name = f"{folder.name}: {test['name'].split(' / ')[-1]} ({test['duration']:.1f} s)"
-        record(name, outcomes.get(test["result"], "failed"),
-               test.get("stdout", "") + test.get("stderr", ""))
-    if not tests or (result.returncode and all(test["result"] in outcomes for test in tests)):
+        output = test.get("stdout", "") + test.get("stderr", "")
+        if test["result"] == "SKIP":
+            name += " " + (output.strip() or "Skipped, with no reason given.").splitlines()[-1]
+            output = ""
+        record(name, "passed" if test in passed else "failed", output)
+    if not tests or (result.returncode and passed == tests):
         record(f"{folder.name}: tests", "failed", result.stdout)
+
+
+def check_no_file_is_left_out(folder: Path) -> None:
+    """Each file of cases belongs to a test. In Python only unit.py reports a skipped case."""
+    tests = introspect(folder, "tests")
+    targets = {target for test in tests for target in test["depends"]}
+    used = {Path(path) for target in introspect(folder, "targets") if target["id"] in targets
+            for part in target["target_sources"] for path in part.get("sources", [])}
+    used |= {Path(word).resolve() for test in tests for word in test["cmd"]
+             if any(part.endswith("/unit.py") for part in test["cmd"])}
+    files = [*(path for path in Path("tests").rglob("*.c")
+               if "GST_START_TEST" in path.read_text() and path.parent.name != "sanitizers"),
+             *(path for path in Path("tests").rglob("test_*.py") if path not in OWN_SUITES)]
+    faults = [f"No test runs {path}{' through tests/unit.py' if path.suffix == '.py' else ''}."
+              for path in sorted(files) if path.resolve() not in used]
+    record(f"{folder.name}: every file of cases runs", "failed" if faults else "passed",
+           "\n".join(faults))
 
 
 def stage_format() -> None:
@@ -111,10 +174,17 @@ def stage_python() -> None:
                           *(path for path in files if path.parts[0] != "tests")]))
 
 
+def stage_layers() -> None:
+    """the direction of includes, knots of calls, and a protocol free of I/O"""
+    if (folder := configure_plain()) and build(folder, *layers.list_objects(Path(), folder)):
+        conclude("layers", run([sys.executable, "-B", layers.__file__, folder]))
+
+
 def stage_plain() -> None:
     """a build with warnings as errors, and the tests"""
     if (folder := configure_plain()) and build(folder):
         run_tests(folder)
+        check_no_file_is_left_out(folder)
 
 
 def borrow(entry: dict[str, str], path: Path) -> dict[str, str]:
@@ -167,7 +237,8 @@ def stage_asan() -> None:
 
 def stage_tsan() -> None:
     """the suite 'threads' under ThreadSanitizer"""
-    if folder := configure_sanitizer("tsan", "thread"):
+    folder = configure_sanitizer("tsan", "thread")
+    if folder and build(folder, *targets_of_suite(folder, "threads")):
         run_tests(folder, "--suite=threads")
 
 
@@ -193,8 +264,8 @@ def stage_fuzz() -> None:
 
 
 STAGES: dict[str, Callable[[], None]] = {
-    "format": stage_format, "python": stage_python, "plain": stage_plain, "asan": stage_asan,
-    "tsan": stage_tsan, "fuzz": stage_fuzz, "tidy": stage_tidy,
+    "format": stage_format, "python": stage_python, "layers": stage_layers, "plain": stage_plain,
+    "asan": stage_asan, "tsan": stage_tsan, "fuzz": stage_fuzz, "tidy": stage_tidy,
 }
 
 
@@ -207,6 +278,8 @@ def main() -> int:
     if unknown := [name for name in stages if name not in STAGES]:
         parser.error(f"no stage is called {unknown[0]}; there are {', '.join(STAGES)}")
 
+    if {"plain", "asan", "tsan"} & set(stages):
+        require_root()
     if "tidy" in stages:
         start_tidy()
     for name in stages:
@@ -216,8 +289,7 @@ def main() -> int:
         print(f"  took {time.monotonic() - start:.0f} s")
     for name in failures:
         print(f"Failed: {name}")
-    skipped = f", {counts['skipped']} skipped" if counts["skipped"] else ""
-    print(f"{counts['passed']} passed, {counts['failed']} failed{skipped}")
+    print(f"{counts['passed']} passed, {counts['failed']} failed")
     return 1 if failures else 0
 
 

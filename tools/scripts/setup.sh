@@ -14,7 +14,7 @@ TEST_PACKAGES="$DEMO_PACKAGES
   gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
   gstreamer1.0-libav gstreamer1.0-plugins-bad gstreamer1.0-plugins-base-apps
   chromium chromium-driver python3-selenium
-  curl dbus-daemon ffmpeg iproute2 man-db nginx openssl time"
+  curl dbus-daemon ffmpeg groff-base iproute2 man-db nginx openssl time"
 
 BENCHMARK_PACKAGES="$TEST_PACKAGES
   python3-libtorrent python3-matplotlib udpcast uftp"
