@@ -41,8 +41,9 @@ endforeach
 
 subdir('gst/coding')
 subdir('gst/protocol')
-subdir('ext')
 subdir('gst/session')
+subdir('ext')
+subdir('gst/standard')
 subdir('gst/adaptive')
 subdir('gst/gateway')
 subdir('gst/elements/coded')

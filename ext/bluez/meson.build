@@ -9,5 +9,5 @@ bluez_link_dep = declare_dependency(
     'bluez-link.c',
     'channel.c',
     'finder.c',
-    dependencies: [protocol_dep, gio_dep]),
-  compile_args: '-DHAVE_BLUETOOTH', dependencies: [protocol_dep, gio_dep])
+    dependencies: session_dep),
+  compile_args: '-DHAVE_BLUETOOTH', dependencies: session_dep)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-#include "session/capture.h"
+#include "pcap/capture.h"
 
 #include "pcap/filter.h"
 #include "session/link-support.h"
@@ -28,7 +28,8 @@ typedef struct {
   gchar *advice;
 } Opening;
 
-struct McCapture {
+typedef struct {
+  McCapture parent;
   McCaptureCallbacks callbacks;
   gpointer user;
   GMainContext *context;
@@ -37,12 +38,11 @@ struct McCapture {
   pcap_t *handle;
   GSource *watch;
   guint slot_bytes, needed_slot_bytes;
-  gchar *advice;
 
   McFrameParser parser;
   McClockPair now;
   McTime arrived;
-};
+} Capture;
 
 static void
 run_detached (GThreadFunc func, gpointer data)
@@ -159,7 +159,7 @@ finalize_opening (GSource *source)
 static gboolean on_opened (gpointer user);
 
 static void
-start_opening (McCapture *self)
+start_opening (Capture *self)
 {
   static GSourceFuncs funcs = { .dispatch = dispatch_opening,
     .finalize = finalize_opening };
@@ -177,8 +177,9 @@ start_opening (McCapture *self)
 }
 
 static void
-stop_reading (McCapture *self)
+stop_reading (Capture *self)
 {
+  self->parent.open = FALSE;
   mc_clear_source (&self->watch);
   g_clear_pointer (&self->handle, close_in_background);
 }
@@ -186,7 +187,7 @@ stop_reading (McCapture *self)
 static void
 on_packet (gpointer user, const McAddress *from, const guint8 *data, gsize size)
 {
-  McCapture *self = user;
+  Capture *self = user;
 
   self->callbacks.packet (self->user, from, data, size, self->arrived);
 }
@@ -194,7 +195,7 @@ on_packet (gpointer user, const McAddress *from, const guint8 *data, gsize size)
 static void
 on_frame (u_char *user, const struct pcap_pkthdr *header, const u_char *frame)
 {
-  McCapture *self = (McCapture *) user;
+  Capture *self = (Capture *) user;
 
   while (self->needed_slot_bytes < MAX_SLOT_BYTES &&
       self->needed_slot_bytes - SLOT_OVERHEAD < header->len)
@@ -206,11 +207,11 @@ on_frame (u_char *user, const struct pcap_pkthdr *header, const u_char *frame)
 static gboolean
 on_readable (gint fd, GIOCondition condition, gpointer user)
 {
-  McCapture *self = user;
+  Capture *self = user;
 
   self->now = mc_clock_pair_read ();
   if (pcap_dispatch (self->handle, FRAMES_PER_READ, on_frame, user) < 0) {
-    self->advice = describe_failure (
+    self->parent.advice = describe_failure (
         self->parser.config.interface, pcap_geterr (self->handle));
     mc_clear_source (&self->opening);
     stop_reading (self);
@@ -224,57 +225,49 @@ on_readable (gint fd, GIOCondition condition, gpointer user)
 static gboolean
 on_opened (gpointer user)
 {
-  McCapture *self = user;
+  Capture *self = user;
   Opening *opening = (Opening *) self->opening;
 
   if (opening->handle) {
     stop_reading (self);
     self->handle = g_steal_pointer (&opening->handle);
+    self->parent.open = TRUE;
     self->parser.format = opening->format;
     self->watch = mc_watch_fd (self->context,
         pcap_get_selectable_fd (self->handle), G_IO_IN, on_readable, self);
   } else if (!self->handle) {
-    self->advice = g_steal_pointer (&opening->advice);
+    self->parent.advice = g_steal_pointer (&opening->advice);
   }
   mc_clear_source (&self->opening);
   self->callbacks.settled (self->user);
   return G_SOURCE_REMOVE;
 }
 
-McCapture *
-mc_capture_new (const McCaptureConfig *config, GMainContext *context,
-    const McCaptureCallbacks *callbacks, gpointer user)
+static void
+capture_free (McCapture *capture)
 {
-  McCapture *self = g_new0 (McCapture, 1);
+  Capture *self = (Capture *) capture;
 
-  self->callbacks = *callbacks;
-  self->user = user;
-  self->context = context;
-  self->needed_slot_bytes = MIN_SLOT_BYTES;
-  self->parser.config = *config;
-  self->parser.func = on_packet;
-  self->parser.user = self;
-  start_opening (self);
-  return self;
-}
-
-void
-mc_capture_free (McCapture *self)
-{
   mc_clear_source (&self->opening);
   stop_reading (self);
-  g_free (self->advice);
+  g_free (capture->advice);
   g_free (self);
 }
 
-gboolean
-mc_capture_is_open (const McCapture *self)
+McCapture *
+mc_pcap_capture_new (const McCaptureConfig *config, GMainContext *context,
+    const McCaptureCallbacks *callbacks, gpointer user)
 {
-  return self->handle != NULL;
-}
+  Capture *self = g_new (Capture, 1);
 
-const gchar *
-mc_capture_get_advice (const McCapture *self)
-{
-  return self->advice;
+  *self = (Capture){
+    .parent.free = capture_free,
+    .callbacks = *callbacks,
+    .user = user,
+    .context = context,
+    .needed_slot_bytes = MIN_SLOT_BYTES,
+    .parser = { .config = *config, .func = on_packet, .user = self },
+  };
+  start_opening (self);
+  return &self->parent;
 }

@@ -118,11 +118,3 @@ mc_sodium_random (gpointer buffer, gsize size)
     g_error ("libsodium could not be started");
   randombytes_buf (buffer, size);
 }
-
-void
-mc_sodium_free_secret (gchar *secret)
-{
-  if (secret)
-    sodium_memzero (secret, strlen (secret));
-  g_free (secret);
-}

@@ -26,6 +26,3 @@ McCipher *mc_sodium_cipher_new (
 
 /* From the kernel's cryptographic generator. */
 void mc_sodium_random (gpointer buffer, gsize size);
-
-/* g_free() for a string that holds a secret; takes NULL. */
-void mc_sodium_free_secret (gchar *secret);

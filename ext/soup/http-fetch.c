@@ -13,7 +13,7 @@
 #define FINISHED 0
 
 /* Counted references: the owner's, and one while it runs. */
-struct McFetch {
+struct McFetchHandle {
   McHttpSource *source; /* may be gone once `over` */
   McFetchCallbacks callbacks;
   gpointer user;
@@ -33,7 +33,7 @@ struct McFetch {
 static void run (gpointer data);
 
 static void
-describe (McFetch *fetch, gboolean sequential, gboolean live)
+describe (McFetchHandle *fetch, gboolean sequential, gboolean live)
 {
   const McHttpVersion *version = &fetch->source->version;
   McOriginInfo info = {
@@ -48,14 +48,14 @@ describe (McFetch *fetch, gboolean sequential, gboolean live)
 }
 
 static gboolean
-is_live (McFetch *fetch, const McHttpHead *head)
+is_live (McFetchHandle *fetch, const McHttpHead *head)
 {
   return head->live ||
       (fetch->source->client->options.is_live && head->size == MC_SIZE_UNKNOWN);
 }
 
 static gint
-ask (McFetch *fetch, GError **error)
+ask (McFetchHandle *fetch, GError **error)
 {
   McHttpSource *source = fetch->source;
   guint64 size = source->version.known ? source->version.size : MC_SIZE_UNKNOWN;
@@ -85,7 +85,7 @@ ask (McFetch *fetch, GError **error)
 /* A whole body from an origin without ranges cannot be checked ahead; it meets
  * the samples on its way, before it gets to any byte that is new. */
 static gint
-check_version (McFetch *fetch, const McHttpHead *head, GError **error)
+check_version (McFetchHandle *fetch, const McHttpHead *head, GError **error)
 {
   McHttpSource *source = fetch->source;
   gint result;
@@ -107,7 +107,7 @@ check_version (McFetch *fetch, const McHttpHead *head, GError **error)
 }
 
 static gint
-admit (McFetch *fetch, GError **error)
+admit (McFetchHandle *fetch, GError **error)
 {
   McHttpSource *source = fetch->source;
   const McHttpHead *head = mc_http_answer_get_head (fetch->answer);
@@ -153,7 +153,7 @@ admit (McFetch *fetch, GError **error)
 }
 
 static gint
-end_whole_body (McFetch *fetch, const McHttpHead *head, GError **error)
+end_whole_body (McFetchHandle *fetch, const McHttpHead *head, GError **error)
 {
   McHttpSource *source = fetch->source;
   McHttpVersion *version = &source->version;
@@ -176,7 +176,7 @@ end_whole_body (McFetch *fetch, const McHttpHead *head, GError **error)
 }
 
 static gint
-deliver (McFetch *fetch, GError **error)
+deliver (McFetchHandle *fetch, GError **error)
 {
   McHttpSource *source = fetch->source;
   const McHttpHead *head = mc_http_answer_get_head (fetch->answer);
@@ -217,7 +217,7 @@ deliver (McFetch *fetch, GError **error)
 
 /* Each step calls back at most once, as the last thing that it does. */
 static gint
-step (McFetch *fetch, GError **error)
+step (McFetchHandle *fetch, GError **error)
 {
   if (fetch->source->changed)
     return mc_http_source_fail_changed (fetch->source, error);
@@ -229,7 +229,7 @@ step (McFetch *fetch, GError **error)
 static void
 run (gpointer data)
 {
-  McFetch *fetch = g_rc_box_acquire (data);
+  McFetchHandle *fetch = g_rc_box_acquire (data);
   g_autoptr (GError) error = NULL;
   gint result = MC_HTTP_READY;
 
@@ -248,11 +248,11 @@ run (gpointer data)
   g_rc_box_release (fetch);
 }
 
-McFetch *
+McFetchHandle *
 mc_http_fetch_new (McSource *parent, guint64 offset, guint64 length,
     const McFetchCallbacks *callbacks, gpointer user)
 {
-  McFetch *fetch = g_rc_box_new0 (McFetch);
+  McFetchHandle *fetch = g_rc_box_new0 (McFetchHandle);
 
   fetch->source = (McHttpSource *) parent;
   fetch->callbacks = *callbacks;
@@ -267,7 +267,7 @@ mc_http_fetch_new (McSource *parent, guint64 offset, guint64 length,
 }
 
 void
-mc_http_fetch_pause (McFetch *fetch, gboolean paused)
+mc_http_fetch_pause (McFetchHandle *fetch, gboolean paused)
 {
   if (fetch->paused && !paused)
     g_source_set_ready_time (fetch->turn, 0);
@@ -275,7 +275,7 @@ mc_http_fetch_pause (McFetch *fetch, gboolean paused)
 }
 
 void
-mc_http_fetch_cancel (McFetch *fetch)
+mc_http_fetch_cancel (McFetchHandle *fetch)
 {
   fetch->over = TRUE;
   mc_http_clear_source (&fetch->turn);

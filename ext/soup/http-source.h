@@ -32,7 +32,7 @@ void mc_http_source_note_response (
 gint mc_http_source_fail_changed (McHttpSource *source, GError **error);
 
 /* The members of McSource, in http-fetch.c. */
-McFetch *mc_http_fetch_new (McSource *parent, guint64 offset, guint64 length,
-    const McFetchCallbacks *callbacks, gpointer user);
-void mc_http_fetch_pause (McFetch *fetch, gboolean paused);
-void mc_http_fetch_cancel (McFetch *fetch);
+McFetchHandle *mc_http_fetch_new (McSource *parent, guint64 offset,
+    guint64 length, const McFetchCallbacks *callbacks, gpointer user);
+void mc_http_fetch_pause (McFetchHandle *fetch, gboolean paused);
+void mc_http_fetch_cancel (McFetchHandle *fetch);

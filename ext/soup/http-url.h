@@ -6,14 +6,6 @@
 
 #include <gio/gio.h>
 
-/* Resolves `text` against `base`, which may be NULL, and escapes what people
- * and servers leave unescaped. NULL unless the result is an http(s) URL. */
-GUri *mc_http_url_parse (GUri *base, const gchar *text);
-/* A copy without user, password and fragment. */
-GUri *mc_http_url_strip (GUri *url);
-
-/* Whether secrets meant for `home` may go to `url`. */
-gboolean mc_http_url_is_home (GUri *home, GUri *url);
 /* The last part of the path: all that a message quotes, since tokens also
  * travel in folders and parameters. */
 gchar *mc_http_url_dup_file_name (GUri *url);

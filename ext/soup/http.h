@@ -14,12 +14,15 @@
 
 #pragma once
 
+#include "session/location.h"
 #include "session/producer.h"
 
 #include <gio/gio.h>
 
 #define MC_HTTP_DEFAULT_USER_AGENT "MicroCast/" MC_VERSION
 #define MC_HTTP_DEFAULT_TIMEOUT_US (15 * MC_SECOND)
+
+McHttpProducer *mc_http_producer_new (void);
 
 /* Named as souphttpsrc's properties. NULL and "" both leave a string unset.
  * The struct owns nothing: mc_http_client_new() copies what it needs. */
@@ -99,10 +102,3 @@ McSource *mc_http_source_new (
  * case and has no parameters. */
 gchar *mc_http_source_dup_final_url (McSource *source);
 gchar *mc_http_source_dup_content_type (McSource *source);
-
-/* `url` escaped and normalised, without user, password and fragment: equal
- * for two spellings of one URL, and fit to announce. NULL if it is not a
- * valid http(s) URL. */
-gchar *mc_http_url_normalize (const gchar *url);
-/* `url` without user, password, query and fragment, for logs and messages. */
-gchar *mc_http_url_redact (const gchar *url);

@@ -9,11 +9,12 @@ soup_lib = static_library('mcsoup',
   'http-head.c',
   'http-message.c',
   'http-options.c',
+  'http-producer.c',
   'http-request.c',
   'http-source.c',
   'http-url.c',
   'http-version.c',
   'http-window.c',
-  dependencies: [protocol_dep, gst_dep, libsoup_dep])
+  dependencies: [session_dep, libsoup_dep])
 soup_dep = declare_dependency(link_with: soup_lib,
-  dependencies: [protocol_dep, gst_dep, gio_dep])
+  dependencies: session_dep)

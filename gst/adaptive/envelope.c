@@ -19,7 +19,7 @@ typedef struct {
 
 typedef struct {
   Envelope *envelope;
-  McFetch *inner;
+  McFetchHandle *inner;
   McFetchCallbacks callbacks;
   gpointer user;
   guint64 position;
@@ -94,7 +94,7 @@ on_done (gpointer user, const GError *error, McTime retry_after_us)
   fetch->callbacks.done (fetch->user, error, retry_after_us);
 }
 
-static McFetch *
+static McFetchHandle *
 envelope_fetch (McSource *source, guint64 offset, guint64 length,
     const McFetchCallbacks *callbacks, gpointer user)
 {
@@ -105,11 +105,11 @@ envelope_fetch (McSource *source, guint64 offset, guint64 length,
   *fetch = (Fetch){ envelope, NULL, *callbacks, user };
   fetch->inner =
       envelope->http->fetch (envelope->http, 0, MC_SIZE_UNKNOWN, &inner, fetch);
-  return (McFetch *) fetch;
+  return (McFetchHandle *) fetch;
 }
 
 static void
-envelope_pause (McFetch *handle, gboolean paused)
+envelope_pause (McFetchHandle *handle, gboolean paused)
 {
   Fetch *fetch = (Fetch *) handle;
 
@@ -117,7 +117,7 @@ envelope_pause (McFetch *handle, gboolean paused)
 }
 
 static void
-envelope_cancel (McFetch *handle)
+envelope_cancel (McFetchHandle *handle)
 {
   g_autofree Fetch *fetch = (Fetch *) handle;
 

@@ -3,6 +3,7 @@
 #include "elements/member.h"
 
 #include "elements/stats.h"
+#include "standard/standard.h"
 
 void
 mc_member_init (McMember *member, GstElement *element)
@@ -57,7 +58,8 @@ on_tick (gpointer user)
 gboolean
 mc_member_join (McMember *member, McSettings *settings, GError **error)
 {
-  McSession *session = mc_session_acquire (settings, error);
+  McSession *session =
+      mc_session_acquire (&mc_standard_backends, settings, error);
   McSessionListener listener = { on_notice, on_tick,
     mc_time_from_seconds (settings->stats_interval) };
 

@@ -2,7 +2,7 @@ elements_deps = [
   coded_dep,
   gateway_dep,
   gst_base_dep,
-  session_dep,
+  standard_dep,
 ]
 elements_lib = static_library('mcelements',
   'distrib/feeder.c',

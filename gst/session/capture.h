@@ -1,9 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Overhears a group's unicast between other devices. ext/pcap implements it.
- *
- * Opening and closing a capture takes the kernel tens of milliseconds, so both
- * happen on a short-lived thread and no call here waits. */
+/* Overhears a group's unicast between other devices. No call waits. */
 
 #pragma once
 
@@ -27,10 +24,11 @@ typedef struct {
   void (*settled) (gpointer user);
 } McCaptureCallbacks;
 
-McCapture *mc_capture_new (const McCaptureConfig *config, GMainContext *context,
-    const McCaptureCallbacks *callbacks, gpointer user);
-void mc_capture_free (McCapture *self);
+struct McCapture {
+  gboolean open;
+  gchar *advice; /* once it has failed: why, and what would help */
+  void (*free) (McCapture *capture);
+};
 
-gboolean mc_capture_is_open (const McCapture *self);
-/* Once it has failed: why, and what would help. Otherwise NULL. */
-const gchar *mc_capture_get_advice (const McCapture *self);
+typedef McCapture *(*McCaptureNew) (const McCaptureConfig *config,
+    GMainContext *context, const McCaptureCallbacks *callbacks, gpointer user);

@@ -18,7 +18,7 @@ typedef struct {
 } FileSource;
 
 /* Reads one block for each turn of the main context, until it is paused. */
-struct McFetch {
+struct McFetchHandle {
   GSource turn;
   FileSource *source;
   McFetchCallbacks callbacks;
@@ -106,7 +106,7 @@ hash_version (const struct stat *status)
 }
 
 static gboolean
-describe (McFetch *fetch, GError **error)
+describe (McFetchHandle *fetch, GError **error)
 {
   FileSource *source = fetch->source;
   McOriginInfo info = { 0 };
@@ -124,7 +124,7 @@ describe (McFetch *fetch, GError **error)
 }
 
 static gboolean
-deliver (McFetch *fetch, GError **error)
+deliver (McFetchHandle *fetch, GError **error)
 {
   FileSource *source = fetch->source;
   gssize count;
@@ -150,7 +150,7 @@ deliver (McFetch *fetch, GError **error)
 }
 
 static void
-fetch_cancel (McFetch *fetch)
+fetch_cancel (McFetchHandle *fetch)
 {
   g_source_destroy (&fetch->turn);
   g_source_unref (&fetch->turn);
@@ -160,7 +160,7 @@ fetch_cancel (McFetch *fetch)
 static gboolean
 fetch_dispatch (GSource *turn, GSourceFunc callback, gpointer data)
 {
-  McFetch *fetch = (McFetch *) turn;
+  McFetchHandle *fetch = (McFetchHandle *) turn;
   g_autoptr (GError) error = NULL;
 
   /* A pause may come after the context has chosen the fetch for this turn. */
@@ -177,16 +177,16 @@ fetch_dispatch (GSource *turn, GSourceFunc callback, gpointer data)
 static void
 fetch_finalize (GSource *turn)
 {
-  g_free (((McFetch *) turn)->block);
+  g_free (((McFetchHandle *) turn)->block);
 }
 
 static void
-fetch_pause (McFetch *fetch, gboolean paused)
+fetch_pause (McFetchHandle *fetch, gboolean paused)
 {
   g_source_set_ready_time (&fetch->turn, paused ? -1 : 0);
 }
 
-static McFetch *
+static McFetchHandle *
 source_fetch (McSource *source, guint64 offset, guint64 length,
     const McFetchCallbacks *callbacks, gpointer user)
 {
@@ -194,7 +194,8 @@ source_fetch (McSource *source, guint64 offset, guint64 length,
     .dispatch = fetch_dispatch,
     .finalize = fetch_finalize,
   };
-  McFetch *fetch = (McFetch *) g_source_new (&funcs, sizeof (McFetch));
+  McFetchHandle *fetch =
+      (McFetchHandle *) g_source_new (&funcs, sizeof (McFetchHandle));
 
   fetch->source = (FileSource *) source;
   fetch->callbacks = *callbacks;

@@ -8,8 +8,9 @@
 #pragma once
 
 #include "protocol/node.h"
+#include "session/settings.h"
 
-typedef struct McFetch McFetch;
+typedef struct McFetchHandle McFetchHandle;
 
 /* As mc_node_fetch_info(), _data() and _done(); errors are in MC_ERROR. None
  * is called from inside a call on the source, and each may make such calls.
@@ -25,10 +26,31 @@ struct McSource {
    * content; none, and no error, when `offset` is at or past that end. See
    * McOriginInfo for origins without ranges. It makes one attempt, apart from
    * following redirects and checking versions: the protocol retries. */
-  McFetch *(*fetch) (McSource *source, guint64 offset, guint64 length,
+  McFetchHandle *(*fetch) (McSource *source, guint64 offset, guint64 length,
       const McFetchCallbacks *callbacks, gpointer user);
-  void (*pause) (McFetch *fetch, gboolean paused);
+  void (*pause) (McFetchHandle *fetch, gboolean paused);
   /* Returns at once; no callback follows. */
-  void (*cancel) (McFetch *fetch);
+  void (*cancel) (McFetchHandle *fetch);
   void (*free) (McSource *source);
+};
+
+/* Makes the sources for http and https URLs. Those with equal settings share
+ * connections and cookies, so all of them must fetch on one thread. */
+typedef struct McHttpProducer McHttpProducer;
+
+struct McHttpProducer {
+  /* From any thread. Takes `url` as people type it, opens no connection, and
+   * fails with MC_ERROR_SETTINGS.
+   *
+   * Credentials go only to the scheme, host and port of `home_url`, or to its
+   * upgrade to HTTPS. NULL means `url`; set it for a URL from a manifest, which
+   * may name any host. A `lent` URL is one that another device announced: it
+   * gets no credentials, and without `lend-local` no connection to a loopback
+   * or link-local address, nor through a proxy that would hide one. */
+  McSource *(*make_source) (McHttpProducer *producer,
+      const McSettings *settings, const gchar *url, const gchar *home_url,
+      gboolean lent, GError **error);
+  /* On the thread that fetched. Runs its context until the connections are
+   * closed, which never depends on the network. */
+  void (*free) (McHttpProducer *producer);
 };

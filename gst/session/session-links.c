@@ -6,7 +6,6 @@
 
 #include <string.h>
 
-#include "bluez/bluez-link.h"
 #include "session/address.h"
 #include "session/udp-link.h"
 
@@ -89,6 +88,7 @@ open_udp (McSession *session, const gchar *interface, GError **error)
     .interface = interface,
     .overhear = settings->link_mode == MC_LINK_MODE_AUTO ||
         settings->link_mode == MC_LINK_MODE_OVERHEAR,
+    .new_capture = session->backends->new_capture,
     .monitor_interface =
         session->n_links == 0 ? settings->monitor_interface : NULL,
   };
@@ -99,14 +99,12 @@ open_udp (McSession *session, const gchar *interface, GError **error)
 static McLink *
 open_bluetooth (McSession *session, GError **error)
 {
-#ifdef HAVE_BLUETOOTH
-  return mc_bluez_link_new (
-      session->n_links, session->cipher->group_tag, &callbacks, session, error);
-#else
+  if (session->backends->new_bluetooth_link)
+    return session->backends->new_bluetooth_link (session->n_links,
+        session->cipher->group_tag, &callbacks, session, error);
   g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS,
       "bluetooth is set, but MicroCast was built without Bluetooth.");
   return NULL;
-#endif
 }
 
 static gchar **

@@ -6,8 +6,6 @@
 
 #include <poll.h>
 
-#include "sodium/group-cipher.h"
-
 #define LINGER_POLL_US (100 * MC_MSECOND)
 /* Waking for each packet costs more than opening it. While data trickles in,
  * the thread lets it gather for this long, a tenth of a sender's queue. */
@@ -144,8 +142,8 @@ create_node (McSession *session)
     .distributor = settings->distributor,
   };
 
-  mc_sodium_random (&config.id, sizeof config.id);
-  mc_sodium_random (&config.seed, sizeof config.seed);
+  session->backends->random (&config.id, sizeof config.id);
+  session->backends->random (&config.seed, sizeof config.seed);
   session->id = config.id;
   session->node =
       mc_node_new (&config, &host_callbacks, session, g_get_monotonic_time ());

@@ -2,8 +2,7 @@
 
 /* What the files of the session share.
  *
- * Lock order: the registry's locks (session.c), `listeners_lock`, `lock`.
- * `clients_lock` is taken last. */
+ * Lock order: the registry's locks (session.c), `listeners_lock`, `lock`. */
 
 #pragma once
 
@@ -13,6 +12,8 @@
 
 struct McSession {
   /* Constant once started */
+  const McBackends *backends;
+  McHttpProducer *http;
   McSettings *settings;
   gchar *key_checksum;
   gboolean shared;
@@ -48,9 +49,6 @@ struct McSession {
 
   GRecMutex listeners_lock;
   GSList *listeners;
-
-  GMutex clients_lock;
-  GQueue clients; /* McHttpClient, the latest used first */
 };
 
 /* session.c */

@@ -6,7 +6,6 @@
 
 #include "session/location.h"
 #include "session/session-private.h"
-#include "soup/http.h"
 
 struct McSessionReader {
   McSession *session;

@@ -7,8 +7,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "session/registry.h"
 #include "session/store.h"
-#include "sodium/group-cipher.h"
 
 /* Held while a shared session starts or is joined, which takes a while. */
 static GMutex turnover_lock;
@@ -30,9 +30,10 @@ mc_session_free (McSession *session)
   g_cond_clear (&session->cond);
   g_slist_free_full (session->listeners, g_free);
   g_rec_mutex_clear (&session->listeners_lock);
-  g_mutex_clear (&session->clients_lock);
+  if (session->http)
+    session->http->free (session->http);
   mc_settings_free (session->settings);
-  mc_sodium_free_secret (session->key_checksum);
+  mc_free_secret (session->key_checksum);
   g_free (session->interfaces);
   g_free (session);
 }
@@ -54,8 +55,8 @@ check_name (const gchar *setting, const gchar *name, GError **error)
 }
 
 static McSession *
-create (const McSettings *settings, const gchar *key, gboolean shared,
-    GError **error)
+create (const McBackends *backends, const McSettings *settings,
+    const gchar *key, gboolean shared, GError **error)
 {
   if (!check_name ("group", settings->group, error) ||
       !check_name ("device-name", settings->device_name, error))
@@ -65,10 +66,11 @@ create (const McSettings *settings, const gchar *key, gboolean shared,
   g_mutex_init (&session->lock);
   g_cond_init (&session->cond);
   g_rec_mutex_init (&session->listeners_lock);
-  g_mutex_init (&session->clients_lock);
   session->settings = mc_settings_copy (settings);
-  g_clear_pointer (&session->settings->key, mc_sodium_free_secret);
+  g_clear_pointer (&session->settings->key, mc_free_secret);
   session->key_checksum = checksum_key (key);
+  session->backends = backends;
+  session->http = backends->new_http_producer ();
   session->shared = shared;
   session->holders = 1;
   session->expiry = session->listeners_due = MC_NEVER;
@@ -81,7 +83,7 @@ create (const McSettings *settings, const gchar *key, gboolean shared,
                          "alter them. Set key or key-file.",
             settings->group));
 
-  session->cipher = mc_sodium_cipher_new (settings->group, key, error);
+  session->cipher = backends->new_cipher (settings->group, key, error);
   if (session->cipher)
     session->storage =
         mc_store_new (settings->cache_dir, settings->cache_size, error);
@@ -215,7 +217,8 @@ hold_existing (const McSettings *settings, const gchar *checksum)
 }
 
 static McSession *
-acquire (const McSettings *settings, const gchar *key, GError **error)
+acquire (const McBackends *backends, const McSettings *settings,
+    const gchar *key, GError **error)
 {
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&turnover_lock);
   g_autofree gchar *checksum = checksum_key (key);
@@ -223,7 +226,7 @@ acquire (const McSettings *settings, const gchar *key, GError **error)
 
   if (!session) {
     join_ending_threads ();
-    if (!(session = create (settings, key, TRUE, error)))
+    if (!(session = create (backends, settings, key, TRUE, error)))
       return NULL;
     if (!registry_pid && atexit (on_process_exit) == 0)
       registry_pid = getpid ();
@@ -242,31 +245,35 @@ acquire (const McSettings *settings, const gchar *key, GError **error)
 }
 
 static McSession *
-obtain (const McSettings *settings, gboolean shared, GError **error)
+obtain (const McBackends *backends, const McSettings *settings, gboolean shared,
+    GError **error)
 {
   gchar *key;
 
   if (!mc_settings_read_key (settings, &key, error))
     return NULL;
 
-  g_autoptr (McSession) session = shared ? acquire (settings, key, error)
-                                         : create (settings, key, FALSE, error);
-  mc_sodium_free_secret (key);
+  g_autoptr (McSession) session = shared
+      ? acquire (backends, settings, key, error)
+      : create (backends, settings, key, FALSE, error);
+  mc_free_secret (key);
   if (!session || !mc_session_add_peers (session, settings->peers, error))
     return NULL;
   return g_steal_pointer (&session);
 }
 
 McSession *
-mc_session_acquire (const McSettings *settings, GError **error)
+mc_session_acquire (
+    const McBackends *backends, const McSettings *settings, GError **error)
 {
-  return obtain (settings, TRUE, error);
+  return obtain (backends, settings, TRUE, error);
 }
 
 McSession *
-mc_session_new (const McSettings *settings, GError **error)
+mc_session_new (
+    const McBackends *backends, const McSettings *settings, GError **error)
 {
-  return obtain (settings, FALSE, error);
+  return obtain (backends, settings, FALSE, error);
 }
 
 McSession *

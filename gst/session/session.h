@@ -10,32 +10,19 @@
 #pragma once
 
 #include "protocol/stats.h"
-#include "session/settings.h"
+#include "session/backends.h"
+#include "session/settings-load.h"
 
 typedef struct McSession McSession;
 
-/* The process's session with this `group`, `interface` and `device-name`,
- * started if there is none. It is an error to name another key than those who
- * hold it; of their other settings, `peers` add up and a given `link-mode`
- * applies, and the first to come decides the rest. */
-McSession *mc_session_acquire (const McSettings *settings, GError **error);
-/* Whether the two would acquire the same session. */
-gboolean mc_session_is_same (const McSettings *a, const McSettings *b);
 /* A session that nobody else can acquire, and that has ended when its last
  * release returns. */
-McSession *mc_session_new (const McSettings *settings, GError **error);
+McSession *mc_session_new (
+    const McBackends *backends, const McSettings *settings, GError **error);
 McSession *mc_session_ref (McSession *session);
-/* An acquired session outlives its last release by MC_SESSION_GRACE_US, so
- * that a source which restarts finds its group and its cache again. */
 void mc_session_release (McSession *session);
 
-#define MC_SESSION_GRACE_US (2 * MC_SECOND)
-
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (McSession, mc_session_release)
-
-/* Ends the sessions that nobody holds, and waits for that. It also runs when
- * the process exits, so that the group hears a goodbye. */
-void mc_session_end_unused (void);
 
 /* What it was started with, without `key`; valid as long as the session. */
 const McSettings *mc_session_get_settings (McSession *session);

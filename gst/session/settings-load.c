@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Settings from files, the environment and URIs. GKeyFile is not used: it
- * names no line, and quotes a bad one, which may hold the key. */
+/* GKeyFile is not used: it names no line, and quotes a bad one, which may hold
+ * the key. */
 
-#include "session/settings.h"
+#include "session/settings-load.h"
 
 #include <errno.h>
 #include <stdio.h>

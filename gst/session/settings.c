@@ -329,12 +329,19 @@ mc_settings_copy (const McSettings *settings)
 }
 
 void
+mc_free_secret (gchar *secret)
+{
+  if (secret)
+    explicit_bzero (secret, strlen (secret));
+  g_free (secret);
+}
+
+void
 mc_settings_free (McSettings *settings)
 {
   if (!settings)
     return;
-  if (settings->key)
-    explicit_bzero (settings->key, strlen (settings->key));
+  g_clear_pointer (&settings->key, mc_free_secret);
   for (const McSetting *setting = mc_setting_list (); setting->name;
        setting++) {
     if (setting->type == MC_SETTING_STRING)

@@ -135,18 +135,11 @@ void mc_settings_merge (
     McSettings *settings, const McSettings *over, guint flags);
 #define MC_SETTING_ANY G_MAXUINT
 
-/* The passphrase from `key` or `key-file`; NULL, in `*key`, for none. */
-gboolean mc_settings_read_key (
-    const McSettings *settings, gchar **key, GError **error);
+/* Wipes and frees a string; takes NULL. */
+void mc_free_secret (gchar *secret);
 
 static inline McTime
 mc_time_from_seconds (gdouble seconds)
 {
   return (McTime) (seconds * MC_SECOND + 0.5);
 }
-
-/* What to run with: the defaults, then the config files, the environment, the
- * fragment of `uri`, and `given`, each overriding those before it. `given`
- * and `uri` may be NULL. */
-McSettings *mc_settings_resolve (
-    const McSettings *given, const gchar *uri, GError **error);

@@ -2,7 +2,6 @@
 
 #include "session/udp-link.h"
 
-#include "session/capture.h"
 #include "session/link-support.h"
 #include "session/netlink.h"
 #include "session/udp-link-receiver.h"
@@ -39,6 +38,7 @@ struct UdpLink {
   guint32 group_tag;
   gchar *named_interface, *named_monitor; /* NULL: find one */
   gboolean overhear;
+  McCaptureNew new_capture;
 
   gint watch_fd;
   GSource *watch_source;
@@ -206,7 +206,7 @@ on_capture_settled (gpointer user)
 {
   UdpLink *self = user;
 
-  self->parent.state.captures = mc_capture_is_open (self->capture);
+  self->parent.state.captures = self->capture->open;
   self->callbacks.settled (self->user, &self->parent);
 }
 
@@ -248,6 +248,14 @@ find_listening_post (const UdpLink *self, GArray *list, gchar **advice)
 }
 
 static void
+close_capture (UdpLink *self)
+{
+  if (self->capture)
+    self->capture->free (self->capture);
+  self->capture = NULL;
+}
+
+static void
 update_capture (UdpLink *self, GArray *list, gboolean moved)
 {
   static const McCaptureCallbacks callbacks = { on_overheard,
@@ -262,17 +270,20 @@ update_capture (UdpLink *self, GArray *list, gboolean moved)
         g_strdup ("The network interface is down or has no address.");
 
   if (moved || !post || post->index != self->capture_index)
-    g_clear_pointer (&self->capture, mc_capture_free);
-  if (post && !self->capture) {
+    close_capture (self);
+  if (post && !self->new_capture) {
+    self->advice = g_strdup ("This build cannot overhear: build it with "
+                             "libpcap and -Dpcap=enabled.");
+  } else if (post && !self->capture) {
     McCaptureConfig config = { .group_tag = self->group_tag };
 
     g_strlcpy (config.interface, post->name, sizeof config.interface);
     memcpy (config.own_mac, self->interface.mac, MC_MAC_SIZE);
-    self->capture = mc_capture_new (&config, self->context, &callbacks, self);
+    self->capture =
+        self->new_capture (&config, self->context, &callbacks, self);
     self->capture_index = post->index;
   }
-  self->parent.state.captures =
-      self->capture && mc_capture_is_open (self->capture);
+  self->parent.state.captures = self->capture && self->capture->open;
 }
 
 /* Makes the link match the interfaces in `list`. Returns 0, or the errno for
@@ -383,7 +394,7 @@ udp_link_free (McLink *link)
   UdpLink *self = (UdpLink *) link;
 
   udp_link_flush (link);
-  g_clear_pointer (&self->capture, mc_capture_free);
+  close_capture (self);
   close_stack (&self->v4);
   close_stack (&self->v6);
   mc_clear_source (&self->watch_source);
@@ -450,6 +461,7 @@ mc_udp_link_new (const McUdpLinkConfig *config,
     .named_interface = copy_unless_empty (config->interface),
     .named_monitor = copy_unless_empty (config->monitor_interface),
     .overhear = config->overhear,
+    .new_capture = config->new_capture,
     .v4 = { self, MC_ADDRESS_IPV4 },
     .v6 = { self, MC_ADDRESS_IPV6 },
     .receiver = mc_udp_receiver_new (),
@@ -474,7 +486,7 @@ mc_udp_link_get_capture_advice (McLink *link)
 {
   const UdpLink *self = (UdpLink *) link;
 
-  return self->capture ? mc_capture_get_advice (self->capture) : self->advice;
+  return self->capture ? self->capture->advice : self->advice;
 }
 
 guint16

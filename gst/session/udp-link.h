@@ -9,6 +9,7 @@
 
 #pragma once
 
+#include "session/capture.h"
 #include "session/link.h"
 
 /* Where multicast and greetings go. */
@@ -22,6 +23,7 @@ typedef struct {
   /* NULL or empty: mc_interface_choose(), again whenever interfaces change. */
   const gchar *interface;
   gboolean overhear;
+  McCaptureNew new_capture; /* NULL in a build that has none */
   /* Where to overhear. NULL or empty: a monitor interface of the same radio
    * for Wi-Fi, and otherwise the interface itself. */
   const gchar *monitor_interface;

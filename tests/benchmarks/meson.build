@@ -6,7 +6,7 @@ else
 endif
 
 benchmark('udp-link', executable('udp-link', 'udp-link.c',
-  dependencies: udp_link_dep), timeout: 300)
+  dependencies: session_dep), timeout: 300)
 
 benchmark('http-source', executable('http-source', 'http-source.c',
   dependencies: [soup_dep, origin_server_dep]), timeout: 300)

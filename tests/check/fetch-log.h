@@ -19,7 +19,7 @@
   mc_origin_set_behaviour (origin, &(McOriginBehaviour){ __VA_ARGS__ })
 
 typedef struct {
-  McFetch *fetch;
+  McFetchHandle *fetch;
   gboolean described, done;
   McOriginInfo info;
   GByteArray *data;

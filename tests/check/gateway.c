@@ -6,6 +6,7 @@
 
 #include "adaptive-player.h"
 #include "session/session-writer.h"
+#include "standard/standard.h"
 
 #define SIZE 300000
 #define SEED 7
@@ -24,7 +25,7 @@ setup (void)
   mc_origin_add_pattern (origin, "/a film.bin", SEED, SIZE);
   uri = device_uri (origin, "/", 0, "");
   settings = mc_settings_resolve (NULL, uri, NULL);
-  session = mc_session_new (settings, NULL);
+  session = mc_session_new (&mc_standard_backends, settings, NULL);
   gateway = mc_gateway_new (0, NULL);
   fail_unless (session && gateway);
 }
@@ -272,7 +273,8 @@ GST_END_TEST;
 GST_START_TEST (test_shared_stream_by_name)
 {
   g_autoptr (McSettings) sharing = mc_settings_copy (settings);
-  g_autoptr (McSession) sharer = mc_session_new (sharing, NULL);
+  g_autoptr (McSession) sharer =
+      mc_session_new (&mc_standard_backends, sharing, NULL);
   g_autoptr (GBytes) bytes = mc_origin_pattern (SEED, 0, SIZE);
   McWriterConfig config;
 

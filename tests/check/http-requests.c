@@ -56,8 +56,8 @@ GST_START_TEST (test_urls_as_people_type_them)
     "/a%20b/F%C3%BC%c3%9fe%20100%25.mp4?q=%C3%A4%20b" };
   const gchar *bad[] = { "", "film.mp4", "ftp://host/a", "http://", "http:///a",
     "http://host:99999/", "http://a%0d%0ab/", "http://a b/" };
-  g_autofree gchar *redacted =
-      mc_http_url_redact ("HTTP://me:pw@Host:80/a/../b c?sig=1#x");
+  g_autofree gchar *tidied =
+      mc_http_url_normalize ("HTTP://me:pw@Host:80/a/../b c?sig=1#x");
 
   mc_origin_add_pattern (origin, "/a b/Füße 100%.mp4", FILM_SEED, 1000);
   for (guint i = 0; i < G_N_ELEMENTS (paths); i++) {
@@ -73,7 +73,7 @@ GST_START_TEST (test_urls_as_people_type_them)
   }
   for (guint i = 0; i < G_N_ELEMENTS (bad); i++)
     fail_if (mc_http_url_normalize (bad[i]), "%s", bad[i]);
-  assert_equals_string (redacted, "http://host/b%20c");
+  assert_equals_string (tidied, "http://host/b%20c?sig=1");
 }
 GST_END_TEST;
 

@@ -4,6 +4,7 @@
 
 #include "session/address.h"
 #include "session/link-support.h"
+#include "standard/standard.h"
 
 #include <fcntl.h>
 #include <sched.h>
@@ -199,6 +200,7 @@ probe_new_udp (Host host, McUdpLinkConfig config)
   Probe *probe = probe_new (host, config.group_tag);
   host_enter (host);
   g_main_context_push_thread_default (probe->context);
+  config.new_capture = mc_standard_backends.new_capture;
   probe->link = mc_udp_link_new (&config, &probe_callbacks, probe, &error);
   g_main_context_pop_thread_default (probe->context);
   fail_unless (probe->link, "%s", error ? error->message : "");

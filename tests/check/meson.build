@@ -11,8 +11,8 @@ fetch_log_dep = declare_dependency(
 
 link_probe_dep = declare_dependency(
   link_with: static_library('mclinkprobe', 'link-probe.c',
-    dependencies: [gst_check_dep, udp_link_dep]),
-  dependencies: udp_link_dep)
+    dependencies: [gst_check_dep, standard_dep]),
+  dependencies: standard_dep)
 
 device_dep = declare_dependency(
   link_with: static_library('mcdevice', 'device.c',
@@ -32,7 +32,7 @@ adaptive_player_dep = declare_dependency(
 #   suite    ['threads'] also runs it under TSan
 #   needs    keys of `lacks`; without one of them the test is skipped
 check_tests = [
-  {'name': 'file-source', 'deps': [file_source_dep, fetch_log_dep]},
+  {'name': 'file-source', 'deps': fetch_log_dep},
   {'name': 'http-access', 'deps': fetch_log_dep, 'suite': ['threads'],
     'needs': ['openssl']},
   {'name': 'http-bodies', 'deps': fetch_log_dep},
@@ -48,10 +48,11 @@ check_tests = [
   {'name': 'bluetooth-link', 'deps': [link_probe_dep, bluez_link_dep],
     'needs': ['bluetooth', 'dbus-daemon']},
   {'name': 'capture-fixtures', 'deps': pcap_link_dep, 'needs': ['pcap']},
-  {'name': 'capture-frames', 'deps': link_probe_dep, 'needs': ['pcap']},
+  {'name': 'capture-frames', 'deps': [link_probe_dep, pcap_link_dep],
+    'needs': ['pcap']},
   {'name': 'overhearing', 'deps': link_probe_dep, 'needs': ['pcap', 'ip'],
     'suite': ['threads']},
-  {'name': 'settings', 'deps': settings_dep},
+  {'name': 'settings', 'deps': session_dep},
   {'name': 'session', 'deps': [device_dep, elements_dep], 'suite': ['threads']},
   {'name': 'src', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
   {'name': 'src-cache', 'deps': device_dep, 'plugin': true,
@@ -76,16 +77,16 @@ check_tests = [
     'needs': ['streams']},
   {'name': 'adaptive-live', 'deps': adaptive_player_dep, 'plugin': true,
     'needs': ['streams']},
-  {'name': 'gateway', 'deps': [adaptive_player_dep, gateway_dep],
+  {'name': 'gateway', 'deps': [adaptive_player_dep, gateway_dep, standard_dep],
     'needs': ['streams', 'curl']},
   {'name': 'rlnc', 'deps': [coding_dep]},
   {'name': 'plan-command', 'deps': plan_dep},
   {'name': 'plan-optimum', 'deps': [plan_solver_dep, glpk_dep], 'needs': ['glpk']},
   {'name': 'coded-packets', 'deps': [coded_dep, dependency('zlib')]},
   {'name': 'microcastnc', 'deps': coded_dep, 'suite': ['threads']},
-  {'name': 'store', 'deps': store_dep, 'sources': 'store-util.c'},
-  {'name': 'store-disk', 'deps': store_dep, 'sources': 'store-util.c'},
-  {'name': 'store-sharing', 'deps': store_dep, 'sources': 'store-util.c'},
+  {'name': 'store', 'deps': session_dep, 'sources': 'store-util.c'},
+  {'name': 'store-disk', 'deps': session_dep, 'sources': 'store-util.c'},
+  {'name': 'store-sharing', 'deps': session_dep, 'sources': 'store-util.c'},
 ]
 
 foreach t : check_tests

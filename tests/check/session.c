@@ -8,6 +8,7 @@
 #include "elements/elements.h"
 #include "origin-server.h"
 #include "session/session-reader.h"
+#include "standard/standard.h"
 
 static McSettings *
 settings_with (const gchar *fragment)
@@ -22,7 +23,7 @@ acquire (const gchar *fragment, GError **error)
 {
   g_autoptr (McSettings) settings = settings_with (fragment);
 
-  return mc_session_acquire (settings, error);
+  return mc_session_acquire (&mc_standard_backends, settings, error);
 }
 
 GST_START_TEST (test_is_shared_by_group_interface_and_name)
@@ -93,8 +94,10 @@ GST_END_TEST;
 GST_START_TEST (test_watch_tells_of_notes)
 {
   g_autoptr (McSettings) settings = settings_with ("");
-  g_autoptr (McSession) author = mc_session_new (settings, NULL);
-  g_autoptr (McSession) other = mc_session_new (settings, NULL);
+  g_autoptr (McSession) author =
+      mc_session_new (&mc_standard_backends, settings, NULL);
+  g_autoptr (McSession) other =
+      mc_session_new (&mc_standard_backends, settings, NULL);
   g_autoptr (GMainContext) context = g_main_context_new ();
   g_autoptr (GSource) watch = mc_session_create_watch (other);
   g_autoptr (GBytes) value = g_bytes_new_static ("go", 2);
@@ -124,7 +127,8 @@ read_for_ever (gpointer reader)
 GST_START_TEST (test_waits_can_be_ended)
 {
   g_autoptr (McSettings) settings = settings_with ("stall-timeout=0");
-  g_autoptr (McSession) session = mc_session_new (settings, NULL);
+  g_autoptr (McSession) session =
+      mc_session_new (&mc_standard_backends, settings, NULL);
   g_autoptr (McSessionReader) reader =
       mc_session_reader_open (session, settings, "microcast://nobody", NULL);
   GBytes *bytes;

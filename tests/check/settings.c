@@ -9,7 +9,7 @@
 #include "protocol/reader.h"
 #include "protocol/writer.h"
 #include "session/location.h"
-#include "session/settings.h"
+#include "session/settings-load.h"
 
 static gchar *path;
 

@@ -9,6 +9,7 @@
 
 #include "options.h"
 #include "output.h"
+#include "standard/standard.h"
 
 static gint caught_signal;
 static GMainContext *main_context;
@@ -107,7 +108,8 @@ McSession *
 mc_command_join (McCommand *command, GError **error)
 {
   static const McSessionListener listener = { .notice = on_notice };
-  McSession *session = mc_session_acquire (command->settings, error);
+  McSession *session =
+      mc_session_acquire (&mc_standard_backends, command->settings, error);
 
   if (session)
     mc_session_add_listener (session, &listener, command);

@@ -10,6 +10,7 @@
 #include "options.h"
 #include "output.h"
 #include "session/interfaces.h"
+#include "standard/standard.h"
 
 struct McDevice {
   McMembership membership;
@@ -77,7 +78,7 @@ leave (McDevice *device)
 McDevice *
 mc_device_new (McGateway *gateway, const McSettings *settings, GError **error)
 {
-  McSession *session = mc_session_new (settings, error);
+  McSession *session = mc_session_new (&mc_standard_backends, settings, error);
   McDevice *device;
 
   if (!session)
@@ -184,7 +185,7 @@ mc_device_configure (McDevice *device, JsonObject *changes, GError **error)
       return FALSE;
   if ((g_strcmp0 (settings->interface, membership->settings->interface) != 0 ||
           settings->distributor != membership->settings->distributor) &&
-      !(session = mc_session_new (settings, error)))
+      !(session = mc_session_new (&mc_standard_backends, settings, error)))
     return FALSE;
 
   mc_settings_free (membership->settings);

@@ -15,6 +15,7 @@
 #include "session/interfaces.h"
 #include "session/store.h"
 #include "session/udp-link.h"
+#include "standard/standard.h"
 
 typedef enum { GOOD, NOTE, FAULT } Verdict;
 
@@ -223,7 +224,7 @@ check_group (Doctor *doctor)
   g_autoptr (GAsyncQueue) notices = g_async_queue_new_full (g_free);
   g_autoptr (GError) error = NULL;
   g_autoptr (McSession) session =
-      mc_session_new (doctor->command->settings, &error);
+      mc_session_new (&mc_standard_backends, doctor->command->settings, &error);
   g_autoptr (McStats) stats = NULL;
 
   if (!session) {

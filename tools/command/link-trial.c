@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "session/udp-link.h"
+#include "standard/standard.h"
 
 #define ATTEMPTS 20
 #define ATTEMPT_MS 100
@@ -63,6 +64,7 @@ mc_link_trial (const gchar *interface, const gchar *monitor_interface,
   /* A group of its own, which every other device's kernel drops. */
   McUdpLinkConfig config = { .group_tag = g_random_int (),
     .interface = interface,
+    .new_capture = mc_standard_backends.new_capture,
     .monitor_interface = monitor_interface };
   Trial trial = { .packet = { MC_MAGIC, MC_PROTOCOL_VERSION } };
   const gchar *advice;

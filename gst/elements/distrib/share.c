@@ -6,6 +6,7 @@
 #include "elements/distrib/marker.h"
 #include "elements/distrib/upstream.h"
 #include "session/session-reader.h"
+#include "standard/standard.h"
 
 GST_DEBUG_CATEGORY_EXTERN (microcast_distrib_debug);
 #define GST_CAT_DEFAULT microcast_distrib_debug
