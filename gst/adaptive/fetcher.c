@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "adaptive/envelope.h"
+#include "protocol/wire/messages.h"
 #include "soup/http.h"
 
 void
@@ -61,6 +62,15 @@ mc_fetcher_name_manifest (const McFetcher *fetcher, McPartId id,
   return g_strdup_printf ("%s#manifest-%" G_GINT64_MODIFIER
                           "x-%" G_GINT64_MODIFIER "x-%x-%x",
       fetcher->content_id, id, device, instance, version);
+}
+
+guint64
+mc_fetcher_round_end (const McFetcher *fetcher, guint64 end)
+{
+  guint64 size = mc_geometry_segment_size (&(McGeometry){
+      fetcher->settings->generation_size, fetcher->settings->symbol_size });
+
+  return end == MC_SIZE_UNKNOWN ? end : (end + size - 1) / size * size;
 }
 
 static gboolean

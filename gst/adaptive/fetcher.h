@@ -46,6 +46,11 @@ McPiece mc_fetcher_name_asset (const McCopy *copy, const McAsset *asset);
 gchar *mc_fetcher_name_manifest (const McFetcher *fetcher, McPartId id,
     McDeviceId device, guint32 instance, guint16 version);
 
+/* Where a reader that needs the bytes up to `end` should end. Origins are asked
+ * for whole segments, and an answer is cut off once no reader wants its rest.
+ * That rest is what the player asks for next, and would be fetched again. */
+guint64 mc_fetcher_round_end (const McFetcher *fetcher, guint64 end);
+
 /* With a `distance`, the reader is for fetching ahead and never times out. */
 McSessionReader *mc_fetcher_open (const McFetcher *fetcher,
     const McPiece *piece, guint64 distance, GError **error);

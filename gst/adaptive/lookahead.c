@@ -107,6 +107,7 @@ want (McLookahead *lookahead, McPiece *piece, McTime ahead_us)
   guint64 distance = 1 + ahead_us / 1000 * lookahead->rate_bps / 8000;
   Item *item = find_item (lookahead, piece);
 
+  piece->end = mc_fetcher_round_end (lookahead->fetcher, piece->end);
   if (item && item->planned) {
     item->distance = MIN (item->distance, distance);
     item->piece.end = MAX (item->piece.end, piece->end);

@@ -413,7 +413,7 @@ mc_presentation_request (McPresentation *self, const gchar *text,
   mc_lookahead_check (self->lookahead, now);
   g_source_set_ready_time (&self->timer, 0);
   piece.offset = offset;
-  piece.end = end;
+  piece.end = mc_fetcher_round_end (&self->fetcher, end);
   part->reader = mc_fetcher_open (&self->fetcher, &piece, 0, error);
   return part->reader ? MC_READ_OK : MC_READ_ERROR;
 }

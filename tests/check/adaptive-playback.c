@@ -41,7 +41,7 @@ GST_START_TEST (test_group_decodes_as_a_local_read)
     g_ptr_array_set_size (local->frames, newer->frames->len);
   assert_same_media (newer, local, FALSE);
   fail_unless (mc_origin_get_counters (origin).body_bytes <=
-      streams_size (folder) * 1.25);
+      streams_size (folder) * 1.1);
 }
 GST_END_TEST;
 

@@ -270,6 +270,45 @@ GST_START_TEST (test_client_that_stops_reading_stops_the_download)
 }
 GST_END_TEST;
 
+/* The part that `playlist` names first with this letter. */
+static gchar *
+find_part (const gchar *url, const GString *playlist, gchar letter)
+{
+  g_autofree gchar *folder = g_path_get_dirname (url);
+  g_autofree gchar *pattern =
+      g_strdup_printf ("\\b%c[0-9a-f]{16}[-.\\w]*", letter);
+  g_autoptr (GRegex) regex = g_regex_new (pattern, 0, 0, NULL);
+  g_autoptr (GMatchInfo) match = NULL;
+
+  fail_unless (g_regex_match (regex, playlist->str, 0, &match));
+  g_autofree gchar *name = g_match_info_fetch (match, 0);
+  return g_strconcat (folder, "/", name, NULL);
+}
+
+/* The origin is slow, so that the header is there long before the rest of the
+ * segment that it lies in. */
+GST_START_TEST (test_ranges_of_one_segment_take_one_request)
+{
+  static const gchar text[] =
+      "#EXTM3U\n#EXT-X-TARGETDURATION:1\n"
+      "#EXT-X-MAP:URI=\"a film.bin\",BYTERANGE=\"800@0\"\n"
+      "#EXTINF:1,\n#EXT-X-BYTERANGE:20000@800\na film.bin\n#EXT-X-ENDLIST\n";
+  g_autoptr (GBytes) bytes = g_bytes_new_static (text, strlen (text));
+  const gchar *url = url_of ("/v.m3u8");
+
+  mc_origin_add (origin, "/v.m3u8", bytes);
+  mc_origin_set_behaviour (origin, &(McOriginBehaviour){ .rate_bps = 1000000 });
+  g_autoptr (GString) playlist = assert_answer ("", url, "200 OK");
+  g_autofree gchar *header = find_part (url, playlist, 'a');
+  g_autofree gchar *fragment = find_part (url, playlist, 'f');
+
+  check_answer ("-r 0-799", header, "206");
+  g_autoptr (GString) answer = assert_answer ("-r 800-20799", fragment, "206");
+  assert_body (answer, 800, 20000);
+  assert_equals_int (mc_origin_count_requests (origin, "film.bin"), 1);
+}
+GST_END_TEST;
+
 GST_START_TEST (test_shared_stream_by_name)
 {
   g_autoptr (McSettings) sharing = mc_settings_copy (settings);
@@ -363,6 +402,7 @@ gateway_suite (void)
   tcase_add_test (tc, test_failures);
   tcase_add_test (tc, test_serves_while_downloading_and_cuts_off);
   tcase_add_test (tc, test_client_that_stops_reading_stops_the_download);
+  tcase_add_test (tc, test_ranges_of_one_segment_take_one_request);
   tcase_add_test (tc, test_shared_stream_by_name);
   tcase_add_test (tc, test_ffprobe);
   tcase_add_test (tc, test_playbin3);
