@@ -31,6 +31,10 @@ GST_DEBUG_CATEGORY_STATIC (microcast_src_debug);
 
 /* Large enough that a segment goes downstream as one buffer. */
 #define DEFAULT_BLOCKSIZE (256 * 1024)
+/* See least_size(). From packets of 1,400 bytes, these reach a queue's 10 MB
+ * within its 200 buffers. */
+#define PREROLL_SMALL_BUFFERS 100
+#define PREROLL_GROWTH 16
 
 enum {
   PROP_LOCATION = MC_MEMBER_PROP_LAST,
@@ -46,6 +50,7 @@ struct _GstMicrocastSrc {
 
   /* Under the stream lock */
   guint64 position, end; /* of the input */
+  guint64 buffers; /* since the last seek */
   gboolean size_known;
 
   gint cut_short; /* atomic: an EOS is not the stream's own end */
@@ -278,6 +283,7 @@ gst_microcast_src_do_seek (GstBaseSrc *base, GstSegment *segment)
   if (segment->format != GST_FORMAT_BYTES || segment->rate < 0 || !self->input)
     return FALSE;
   segment->time = segment->start;
+  self->buffers = 0;
   move_to (self, segment->position, segment->stop);
   return TRUE;
 }
@@ -295,6 +301,46 @@ announce_size (GstMicrocastSrc *self)
   GST_OBJECT_UNLOCK (self);
   gst_element_post_message (
       GST_ELEMENT (self), gst_message_new_duration_changed (GST_OBJECT (self)));
+}
+
+static gboolean
+is_prerolling (GstElement *element)
+{
+  g_autoptr (GstObject) parent = gst_object_get_parent (GST_OBJECT (element));
+
+  return parent ? is_prerolling (GST_ELEMENT (parent))
+                : gst_element_get_state (element, NULL, NULL, 0) ==
+          GST_STATE_CHANGE_ASYNC;
+}
+
+/* A slow link's bytes go out a packet at a time. Behind a tee, those would fill
+ * the queue of a sink that has prerolled before another branch has its first
+ * frame. So buffers grow during a long preroll, which that delays by 6% at
+ * most. */
+static gsize
+least_size (GstMicrocastSrc *self)
+{
+  guint64 sent = self->position - GST_BASE_SRC (self)->segment.start;
+
+  if (++self->buffers <= PREROLL_SMALL_BUFFERS ||
+      !is_prerolling (GST_ELEMENT (self)) || get_info (self).live)
+    return 0;
+  return MIN (sent / PREROLL_GROWTH, DEFAULT_BLOCKSIZE);
+}
+
+/* An end, an error or a flush is left for the next read to meet. */
+static GstBuffer *
+fill_up (GstMicrocastSrc *self, GstBuffer *buffer, gsize size)
+{
+  while (gst_buffer_get_size (buffer) < size) {
+    g_autoptr (GBytes) bytes = NULL;
+
+    if (self->input->read (self->input, size - gst_buffer_get_size (buffer),
+            MC_NEVER, &bytes, NULL, NULL) != MC_READ_OK)
+      break;
+    buffer = gst_buffer_append (buffer, gst_buffer_new_wrapped_bytes (bytes));
+  }
+  return buffer;
 }
 
 static GstFlowReturn
@@ -322,8 +368,9 @@ gst_microcast_src_create (
     return GST_FLOW_EOS;
   }
 
-  *buffer = gst_buffer_new_wrapped_bytes (bytes);
-  self->position += g_bytes_get_size (bytes);
+  *buffer =
+      fill_up (self, gst_buffer_new_wrapped_bytes (bytes), least_size (self));
+  self->position += gst_buffer_get_size (*buffer);
   GST_BUFFER_OFFSET (*buffer) = offset;
   GST_BUFFER_OFFSET_END (*buffer) = self->position;
   if (discont)
@@ -372,6 +419,18 @@ gst_microcast_src_query (GstBaseSrc *base, GstQuery *query)
     default:
       return GST_BASE_SRC_CLASS (parent_class)->query (base, query);
   }
+}
+
+/* GstBaseSrc asks for an allocator after every RECONFIGURE, and no vfunc keeps
+ * it from that. The query is serialized: behind `tee ! queue` it waits for a
+ * sink in preroll, which waits for the branch that now gets nothing. Our
+ * buffers wrap the cache's memory, so the answer would go unused. */
+static GstPadProbeReturn
+drop_allocation_query (GstPad *pad, GstPadProbeInfo *info, gpointer user)
+{
+  return GST_QUERY_TYPE (info->data) == GST_QUERY_ALLOCATION
+      ? GST_PAD_PROBE_DROP
+      : GST_PAD_PROBE_OK;
 }
 
 static gboolean
@@ -458,6 +517,8 @@ gst_microcast_src_init (GstMicrocastSrc *self)
   gst_base_src_set_blocksize (GST_BASE_SRC (self), DEFAULT_BLOCKSIZE);
   gst_base_src_set_automatic_eos (GST_BASE_SRC (self), FALSE);
   gst_base_src_set_dynamic_size (GST_BASE_SRC (self), TRUE);
+  gst_pad_add_probe (GST_BASE_SRC_PAD (self),
+      GST_PAD_PROBE_TYPE_QUERY_DOWNSTREAM, drop_allocation_query, NULL, NULL);
 }
 
 static void

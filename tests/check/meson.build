@@ -60,6 +60,7 @@ check_tests = [
   {'name': 'src-group', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
   {'name': 'src-origins', 'deps': device_dep, 'plugin': true},
   {'name': 'src-secrets', 'deps': device_dep, 'plugin': true},
+  {'name': 'save-while-playing', 'deps': device_dep, 'plugin': true},
   {'name': 'distrib', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
   {'name': 'distrib-live', 'deps': device_dep, 'plugin': true,
     'needs': ['openh264']},

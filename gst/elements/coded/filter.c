@@ -365,6 +365,11 @@ sink_query (GstPad *pad, GstObject *parent, GstQuery *query)
     return FALSE;
   if (GST_QUERY_IS_SERIALIZED (query) && !drain (self))
     return FALSE;
+  /* Only a recoder passes upstream's memory on. Asking downstream to give it
+   * back would wait for any sink in preroll. */
+  if (GST_QUERY_TYPE (query) == GST_QUERY_DRAIN &&
+      self->codec.settings.mode != MC_CODED_MODE_RECODE)
+    return TRUE;
   return gst_pad_query_default (pad, parent, query);
 }
 
