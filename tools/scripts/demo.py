@@ -12,8 +12,10 @@ import sys
 import tempfile
 import threading
 import time
+from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from typing import NoReturn
 
 DEVICES = ("device-1", "device-2", "device-3")
 ALONE = "alone"
@@ -45,6 +47,8 @@ class Link:
 
 class Origin(ThreadingHTTPServer):
     """Tells devices apart by their User-Agent."""
+
+    request_queue_size = 64  # all connect at once, and one that is turned away loses a second
 
     def __init__(self, video: bytes, kbit: float) -> None:
         super().__init__(("127.0.0.1", 0), Request)
@@ -90,51 +94,89 @@ class Request(BaseHTTPRequestHandler):
         pass
 
 
-def launch(pipeline: str, folder: Path, key: str = "") -> "subprocess.Popen[bytes]":
-    env = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
-    env.update(GST_PLUGIN_PATH_1_0=str(BUILD_DIR / "gst" / "elements"), MICROCAST_KEY=key,
-               XDG_CONFIG_HOME=str(folder), XDG_CONFIG_DIRS=str(folder), no_proxy="127.0.0.1")
-    return subprocess.Popen(["gst-launch-1.0", "-q", *pipeline.split()], cwd=folder, env=env)
+class Pipeline:
+    """A gst-launch-1.0 that has none of the user's settings for MicroCast or proxies."""
+
+    def __init__(self, name: str, line: str, folder: Path, key: str = "") -> None:
+        env = {k: v for k, v in os.environ.items()
+               if not k.lower().endswith("_proxy") and not k.startswith("MICROCAST_")}
+        env.update(GST_PLUGIN_PATH_1_0=str(BUILD_DIR / "gst" / "elements"), MICROCAST_KEY=key,
+                   XDG_CONFIG_HOME=str(folder), XDG_CONFIG_DIRS=str(folder), no_proxy="127.0.0.1")
+        self.name = name
+        self.file = folder / name
+        self._log = folder / f"{name}.log"
+        with self._log.open("wb") as log:
+            self.process = subprocess.Popen(["gst-launch-1.0", "-q", *line.split()], cwd=folder,
+                                            env=env, stdout=log, stderr=log)
+
+    def saved_bytes(self) -> int:
+        return self.file.stat().st_size if self.file.exists() else 0
+
+    def has_ended(self) -> bool:
+        """Ends the demo if it has failed."""
+        status = self.process.poll()
+        if status:
+            self.fail(f"was killed by signal {-status}" if status < 0 else "stopped with an error")
+        return status is not None
+
+    def fail(self, cause: str) -> NoReturn:
+        said = self._log.read_text(errors="replace")
+        sys.exit(f"The demo failed: {self.name} {cause}.\n{said}".rstrip())
 
 
 def make_video(folder: Path, seconds: int) -> bytes:
-    if launch(f"videotestsrc num-buffers={25 * seconds} horizontal-speed=2"
-              " ! video/x-raw,width=480,height=270,framerate=25/1"
-              " ! vp8enc deadline=1 cpu-used=8 end-usage=cbr target-bitrate=2500000"
-              " ! webmmux ! filesink location=video.webm", folder).wait():
-        sys.exit("GStreamer could not make the video.")
-    return (folder / "video.webm").read_bytes()
+    maker = Pipeline("encoder", f"videotestsrc num-buffers={25 * seconds} horizontal-speed=2"
+                     " ! video/x-raw,width=480,height=270,framerate=25/1"
+                     " ! vp8enc deadline=1 cpu-used=8 end-usage=cbr target-bitrate=2500000"
+                     " ! webmmux ! filesink location=encoder", folder)
+    if maker.process.wait():
+        maker.fail("could not make the video")
+    return maker.file.read_bytes()
+
+
+def watch(players: list[Pipeline], video: bytes, timeout: float) -> dict[str, float]:
+    """Wait until all have played it, and return the seconds that each took to have it."""
+    start = time.monotonic()
+    seconds: dict[str, float] = {}
+    while players:
+        time.sleep(0.02)
+        elapsed = time.monotonic() - start
+        for player in list(players):
+            ended, saved = player.has_ended(), player.saved_bytes()
+            if saved == len(video) and player.name not in seconds:
+                seconds[player.name] = elapsed
+                print(f"  {elapsed:5.1f} s  {player.name} has it all", flush=True)
+            progress = f"{saved} of {len(video)} bytes saved after {elapsed:.0f} s"
+            if ended:
+                players.remove(player)
+                if player.file.read_bytes() != video:
+                    player.fail(f"got other bytes than the origin's, with {progress}")
+            elif elapsed > timeout and player.name not in seconds:
+                player.fail(f"is stuck, with {progress}")
+        if players and elapsed > timeout:
+            players[0].fail(f"has the video, but has not played it after {elapsed:.0f} s")
+    return seconds
 
 
 def play(origin: Origin, folder: Path, sink: str, timeout: float) -> dict[str, float]:
-    """Run all four, and return the seconds that each took to have the whole video."""
     url = f"http://127.0.0.1:{origin.server_port}/video.webm"
-    key, start = secrets.token_hex(), time.monotonic()
-    sources = {name: f"microcastsrc interface=lo group=demo-{os.getpid()} device-name={name}"
-               for name in DEVICES} | {ALONE: "souphttpsrc"}
+    key = secrets.token_hex()
+    sources = {name: f"microcastsrc location={url} user-agent={name} device-name={name}"
+               f" interface=lo group=demo-{os.getpid()}" for name in DEVICES}
+    # souphttpsrc's allocation query would wait behind the file's sink, which is in preroll.
+    sources[ALONE] = (f"souphttpsrc location={url} user-agent={ALONE}"
+                      " ! identity drop-allocation=true")
     # The copy on disk must not wait for the playing.
     queue = "queue max-size-bytes=0 max-size-buffers=0 max-size-time=0"
-    players = {name: launch(f"{source} location={url} user-agent={name} ! tee name=t"
-                            f" ! {queue} ! filesink location={name} buffer-mode=unbuffered"
-                            f" t. ! {queue} ! decodebin ! {sink}", folder, key)
-               for name, source in sources.items()}
-    seconds: dict[str, float] = {}
-    try:
-        while len(seconds) < len(players):
-            elapsed = time.monotonic() - start
-            if elapsed > timeout or any(player.poll() for player in players.values()):
-                sys.exit("The demo failed: a device did not get the video.")
-            for name in players.keys() - seconds.keys():
-                if (folder / name).exists() and (folder / name).stat().st_size == len(origin.video):
-                    seconds[name] = elapsed
-                    print(f"  {elapsed:5.1f} s  {name} has it all", flush=True)
-            time.sleep(0.02)
-        if any(player.wait(timeout) for player in players.values()):
-            sys.exit("The demo failed: a device could not play the video.")
-    finally:
-        for player in players.values():
-            player.kill()
-            player.wait()
+    with ExitStack() as cleanup:
+        players = []
+        for name, source in sources.items():
+            players.append(Pipeline(name, f"{source} ! tee name=t"
+                                    f" ! {queue} ! filesink location={name} buffer-mode=unbuffered"
+                                    f" t. ! {queue} ! decodebin ! {sink}", folder, key))
+            cleanup.callback(players[-1].process.wait)
+            cleanup.callback(players[-1].process.kill)
+        seconds = watch(players, origin.video, timeout)
     return seconds
 
 
@@ -163,8 +205,6 @@ def main() -> None:
             sink = "videoconvert ! autovideosink" if args.show else "fakesink"
             seconds = play(origin, folder, sink, 60 + args.seconds + len(video) / 60 / args.kbit)
             origin.shutdown()
-        if wrong := [name for name in seconds if (folder / name).read_bytes() != video]:
-            sys.exit(f"The demo failed: {wrong[0]} got other bytes than the origin's.")
 
     print("\nWho fetched what (# from the origin, . from the others):")
     for name, link in origin.links.items():
