@@ -28,6 +28,7 @@ typedef struct {
   gchar *operand;
   McLocation *location; /* the operand, where that is one */
   gboolean json;
+  gdouble wait_seconds;
   gboolean done; /* ends mc_command_wait() */
   GError *error; /* from mc_command_fail() */
 } McCommand;
@@ -37,9 +38,10 @@ typedef struct {
   const gchar *operand; /* as shown in the usage line; NULL takes none */
   const gchar *summary;
   const GOptionEntry *options; /* its own */
-  guint setting_flags; /* McSettingFlags of the settings that it takes... */
+  guint setting_flags; /* it takes the session's settings and these... */
   const gchar *const *unused_settings; /* ...but for these */
   gboolean operand_is_location;
+  gboolean listens; /* for other devices, and so takes --wait */
   gboolean needs_plugins;
   /* A signal is its ordinary end, and not an interruption. */
   gboolean runs_until_stopped;

@@ -8,9 +8,9 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "command.h"
 #include "group.h"
 #include "link-trial.h"
-#include "options.h"
 #include "output.h"
 #include "session/interfaces.h"
 #include "session/store.h"
@@ -27,18 +27,8 @@ typedef struct {
   gboolean faulty;
 } Doctor;
 
-static gdouble wait_seconds = 2;
-
-static const GOptionEntry options[] = {
-  { "wait", 0, 0, G_OPTION_ARG_DOUBLE, &wait_seconds,
-      "How long to listen for other devices [2]", "SECONDS" },
-  G_OPTION_ENTRY_NULL,
-};
-
 /* `advice` is optional. */
-static void G_GNUC_PRINTF (5, 6) find (Doctor *doctor, const gchar *check,
-    Verdict verdict, const gchar *advice, const gchar *format, ...);
-
+G_GNUC_PRINTF (5, 6)
 static void
 find (Doctor *doctor, const gchar *check, Verdict verdict, const gchar *advice,
     const gchar *format, ...)
@@ -159,20 +149,21 @@ check_interface (Doctor *doctor, GArray *list, const gchar *name)
         interface->up ? "has no address" : "is down");
     return FALSE;
   }
+  if (interface->kind == MC_INTERFACE_CELLULAR) {
+    find (doctor, "interface", FAULT, join,
+        "%s is cellular: the group's traffic would be paid for.",
+        interface->name);
+    return FALSE;
+  }
 
   if (interface->kind == MC_INTERFACE_LOOPBACK)
     find (doctor, "interface", NOTE, join,
         "%s reaches only the programs on this device.", interface->name);
-  else if (interface->kind == MC_INTERFACE_CELLULAR)
-    find (doctor, "interface", FAULT, join,
-        "%s is cellular: the group's traffic would be paid for.",
-        interface->name);
   else
     find (doctor, "interface", GOOD, NULL, "The group is on %s.",
         interface->name);
-  if (interface->kind != MC_INTERFACE_CELLULAR)
-    check_link (doctor, interface->name);
-  return interface->kind != MC_INTERFACE_CELLULAR;
+  check_link (doctor, interface->name);
+  return TRUE;
 }
 
 static gboolean
@@ -232,7 +223,8 @@ check_group (Doctor *doctor)
     return;
   }
   mc_session_add_listener (session, &listener, notices);
-  mc_command_wait (doctor->command, wait_seconds * MC_SECOND, NULL);
+  mc_command_wait (
+      doctor->command, doctor->command->wait_seconds * MC_SECOND, NULL);
   mc_session_remove_listener (session, notices);
 
   stats = mc_session_get_stats (session);
@@ -330,12 +322,11 @@ check_plugins (Doctor *doctor)
 static gboolean
 run (McCommand *command, GError **error)
 {
-  g_autoptr (GArray) list = NULL;
+  g_autoptr (GArray) list = mc_interface_list (error);
   Doctor doctor = { command };
   JsonObject *report;
 
-  if (!mc_options_check_range ("wait", wait_seconds, 0, 3600, error) ||
-      !(list = mc_interface_list (error)))
+  if (!list)
     return FALSE;
   report = command->json ? json_object_new () : NULL;
   if (report) {
@@ -362,9 +353,8 @@ run (McCommand *command, GError **error)
 const McSubcommand mc_doctor_command = {
   .name = "doctor",
   .summary = "Check this device and its network, and say what to change",
-  .options = options,
-  .setting_flags = MC_SETTING_SESSION,
   .unused_settings = (const gchar *const[]){ "lend-local", NULL },
+  .listens = TRUE,
   .needs_plugins = TRUE,
   .run = run,
 };

@@ -214,7 +214,7 @@ const McSubcommand mc_get_command = {
   .operand = "URL|NAME",
   .summary = "Download with the group, or resume a download",
   .options = options,
-  .setting_flags = MC_SETTING_SESSION | MC_SETTING_READING,
+  .setting_flags = MC_SETTING_READING,
   .operand_is_location = TRUE,
   .run = run,
 };

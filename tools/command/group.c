@@ -29,7 +29,6 @@ describe_device (JsonObject *object, const McDeviceStats *device)
 static void
 describe_offer (JsonObject *object, const McOfferStats *offer)
 {
-
   g_autofree gchar *location = mc_options_name_to_location (offer->name);
 
   mc_json_set_text (object, "name", offer->name);

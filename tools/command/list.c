@@ -4,18 +4,10 @@
 
 #include <stdio.h>
 
+#include "command.h"
 #include "group.h"
-#include "options.h"
 #include "output.h"
 #include "session/address.h"
-
-static gdouble wait_seconds = 2;
-
-static const GOptionEntry options[] = {
-  { "wait", 0, 0, G_OPTION_ARG_DOUBLE, &wait_seconds, "How long to listen [2]",
-      "SECONDS" },
-  G_OPTION_ENTRY_NULL,
-};
 
 /* Names come last in a row, as they may be of any width. */
 static void
@@ -60,9 +52,8 @@ run (McCommand *command, GError **error)
   g_autoptr (McSession) session = NULL;
   g_autoptr (McStats) stats = NULL;
 
-  if (!mc_options_check_range ("wait", wait_seconds, 0, 3600, error) ||
-      !(session = mc_command_join (command, error)) ||
-      !mc_command_wait (command, wait_seconds * MC_SECOND, error))
+  if (!(session = mc_command_join (command, error)) ||
+      !mc_command_wait (command, command->wait_seconds * MC_SECOND, error))
     return FALSE;
 
   if (command->json) {
@@ -84,8 +75,7 @@ run (McCommand *command, GError **error)
 const McSubcommand mc_list_command = {
   .name = "list",
   .summary = "Show the devices and streams nearby",
-  .options = options,
-  .setting_flags = MC_SETTING_SESSION,
   .unused_settings = (const gchar *const[]){ "lend-local", NULL },
+  .listens = TRUE,
   .run = run,
 };

@@ -17,29 +17,24 @@ on_setting (
 static gboolean
 takes_setting (const McSubcommand *subcommand, const McSetting *setting)
 {
-  return (setting->flags & subcommand->setting_flags) &&
+  return (setting->flags & (MC_SETTING_SESSION | subcommand->setting_flags)) &&
       setting->type != MC_SETTING_OBJECT &&
       !(subcommand->unused_settings &&
           g_strv_contains (subcommand->unused_settings, setting->name));
 }
 
-static gchar *
+static const gchar *
 describe_value (const McSetting *setting)
 {
-  switch (setting->type) {
-    case MC_SETTING_BOOLEAN:
-      return g_strdup ("BOOL");
-    case MC_SETTING_COUNT:
-      return g_strdup ("N");
-    case MC_SETTING_BYTES:
-      return g_strdup ("BYTES");
-    case MC_SETTING_SECONDS:
-      return g_strdup ("SECONDS");
-    case MC_SETTING_CHOICE:
-      return g_strdup ("CHOICE");
-    default:
-      return g_strdup ("TEXT");
-  }
+  static const gchar *const names[MC_SETTING_OBJECT] = {
+    [MC_SETTING_BOOLEAN] = "BOOL",
+    [MC_SETTING_COUNT] = "N",
+    [MC_SETTING_BYTES] = "BYTES",
+    [MC_SETTING_SECONDS] = "SECONDS",
+    [MC_SETTING_CHOICE] = "CHOICE",
+  };
+
+  return names[setting->type] ? names[setting->type] : "TEXT";
 }
 
 static gchar *
@@ -77,7 +72,6 @@ new_settings_group (
     };
 
     g_ptr_array_add (strings, (gchar *) entries[0].description);
-    g_ptr_array_add (strings, (gchar *) entries[0].arg_description);
     g_option_group_add_entries (group, entries);
   }
   return group;
@@ -167,6 +161,11 @@ mc_options_parse (const McSubcommand *subcommand, gchar **argv,
   g_autoptr (GOptionContext) context = g_option_context_new (NULL);
   g_auto (GStrv) words = complete_booleans (argv);
   g_auto (GStrv) operands = NULL;
+  const GOptionEntry listening[] = {
+    { "wait", 0, 0, G_OPTION_ARG_DOUBLE, &command->wait_seconds,
+        "How long to listen for other devices [2]", "SECONDS" },
+    G_OPTION_ENTRY_NULL,
+  };
   const GOptionEntry common[] = {
     { "json", 0, 0, G_OPTION_ARG_NONE, &command->json,
         "Print JSON, one object a line", NULL },
@@ -176,10 +175,13 @@ mc_options_parse (const McSubcommand *subcommand, gchar **argv,
   };
 
   command->given = mc_settings_new ();
+  command->wait_seconds = 2;
   g_set_prgname (program);
   g_option_context_set_summary (context, subcommand->summary);
   if (subcommand->options)
     g_option_context_add_main_entries (context, subcommand->options, NULL);
+  if (subcommand->listens)
+    g_option_context_add_main_entries (context, listening, NULL);
   g_option_context_add_main_entries (context, common, NULL);
   g_option_context_add_group (
       context, new_settings_group (subcommand, command->given, strings));
@@ -189,7 +191,8 @@ mc_options_parse (const McSubcommand *subcommand, gchar **argv,
     command->json = g_strv_contains ((const gchar **) argv, "--json");
     return FALSE;
   }
-  if (!take_operand (subcommand, operands, command, error))
+  if (!take_operand (subcommand, operands, command, error) ||
+      !mc_options_check_range ("wait", command->wait_seconds, 0, 3600, error))
     return FALSE;
   command->settings = mc_settings_resolve (command->given,
       subcommand->operand_is_location ? command->operand : NULL, error);

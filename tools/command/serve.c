@@ -111,7 +111,7 @@ const McSubcommand mc_serve_command = {
   .name = "serve",
   .summary = "Stay in the group, contribute, and serve the page",
   .options = options,
-  .setting_flags = MC_SETTING_SESSION | MC_SETTING_READING,
+  .setting_flags = MC_SETTING_READING,
   .unused_settings = (const gchar *const[]){ "content-id", "linger",
       "stats-interval", "stream-name", NULL },
   .runs_until_stopped = TRUE,

@@ -110,7 +110,7 @@ const McSubcommand mc_share_command = {
   .name = "share",
   .operand = "FILE",
   .summary = "Offer a file to the group, until stopped",
-  .setting_flags = MC_SETTING_SESSION | MC_SETTING_SHARING,
+  .setting_flags = MC_SETTING_SHARING,
   .unused_settings = (const gchar *const[]){ "content-id", "flush-delay",
       "is-live", "lend-local", "linger", NULL },
   .runs_until_stopped = TRUE,
