@@ -24,6 +24,7 @@ LAYERS = [
     ["gst/protocol"],
     ["gst/session"],
     ["ext/bluez", "ext/pcap", "ext/sodium", "ext/soup"],
+    ["gst/standard"],
     ["gst/adaptive"],
     ["gst/gateway"],
     ["gst/elements/coded"],
