@@ -45,11 +45,14 @@ install_missing() {
   $apt install --no-install-recommends $missing >/dev/null
 }
 
-# Builds the target $1 in build/, and says nothing more unless that fails.
+# Builds the targets in $1 in build/, and says nothing more unless that fails.
+# Further arguments are options for a new build.
 build() {
+  targets=$1
+  shift
   echo "Building in $(pwd)/build"
-  log=$({ [ -f build/build.ninja ] || meson setup build; } 2>&1 &&
-    ninja -C build "$1" 2>&1) || {
+  log=$({ [ -f build/build.ninja ] || meson setup build "$@"; } 2>&1 &&
+    ninja -C build $targets 2>&1) || {
     echo "$log" >&2
     exit 1
   }
