@@ -3,6 +3,7 @@
 #include "bluez/channel.h"
 
 #include "session/link-support.h"
+#include "session/loop.h"
 
 #include <errno.h>
 #include <string.h>

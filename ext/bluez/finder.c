@@ -2,7 +2,8 @@
 
 #include "bluez/finder.h"
 
-#include "session/link-support.h"
+#include "protocol/wire/types.h"
+#include "session/loop.h"
 
 #define ADAPTER "org.bluez.Adapter1"
 #define DEVICE "org.bluez.Device1"

@@ -4,6 +4,7 @@
 
 #include "pcap/filter.h"
 #include "session/link-support.h"
+#include "session/loop.h"
 
 #include <pcap/pcap.h>
 

@@ -3,10 +3,8 @@
 #include "http-answer.h"
 
 #include "http-message.h"
-#include "http-url.h"
 
-#define GST_CAT_DEFAULT mc_http_debug
-
+#define GST_CAT_DEFAULT MC_CAT_HTTP
 #define MAX_REDIRECTS 20
 #define MAX_REDIRECT_BODY_SIZE 16384
 
@@ -14,9 +12,8 @@
 #define ASKED_AGAIN 0
 
 struct McHttpAnswer {
-  McHttpSource *source;
-  McHttpWake wake;
-  gpointer user;
+  McHttpResource *resource;
+  McHttpPuller *puller;
   guint64 start, end;
 
   GUri *url;
@@ -30,7 +27,6 @@ struct McHttpAnswer {
   McHttpBody *body;
   guint64 position;
   gboolean opened;
-  McTime retry_after_us;
 };
 
 static void
@@ -45,52 +41,52 @@ drop_request (McHttpAnswer *answer)
 static gint
 ask (McHttpAnswer *answer, GUri *url)
 {
-  McHttpSource *source = answer->source;
+  McHttpResource *resource = answer->resource;
   g_autoptr (GUri) previous = answer->url;
   g_autoptr (GString) range = g_string_new (NULL);
 
   drop_request (answer);
   answer->url = g_uri_ref (url);
   answer->position = 0;
-  answer->ranged = answer->ranged && !source->avoid_ranges;
+  answer->ranged = answer->ranged && !resource->avoid_ranges;
   g_string_printf (range, "bytes=%" G_GUINT64_FORMAT "-", answer->start);
   if (answer->end != MC_SIZE_UNKNOWN)
     g_string_append_printf (range, "%" G_GUINT64_FORMAT, answer->end - 1);
 
-  GST_DEBUG ("asking %s for %s, %s", g_uri_get_host (url), source->name,
+  GST_DEBUG ("asking %s for %s, %s", g_uri_get_host (url), resource->name,
       answer->ranged ? range->str : "all of it");
-  answer->request = mc_http_request_new (source->client,
-      mc_http_message_new (source->client, source->url, url, answer->method,
+  answer->request = mc_http_request_new (resource->client,
+      mc_http_message_new (resource->client, resource->url, url, answer->method,
           answer->ranged ? range->str : NULL),
-      answer->wake, answer->user);
+      answer->puller);
   return ASKED_AGAIN;
 }
 
 static gint
 ask_from_start (McHttpAnswer *answer)
 {
-  McHttpSource *source = answer->source;
-  const gchar *method = source->client->options.method;
+  McHttpResource *resource = answer->resource;
+  const gchar *method = resource->client->settings->method;
 
   answer->method = method ? method : SOUP_METHOD_GET;
   answer->redirects = 0;
-  return ask (answer, answer->by_shortcut ? source->shortcut : source->url);
+  return ask (
+      answer, answer->by_shortcut ? resource->final_url : resource->url);
 }
 
 McHttpAnswer *
-mc_http_answer_new (McHttpSource *source, guint64 start, guint64 end,
-    McHttpWake wake, gpointer user)
+mc_http_answer_new (
+    McHttpResource *resource, guint64 start, guint64 end, McHttpPuller *puller)
 {
   McHttpAnswer *answer = g_new (McHttpAnswer, 1);
 
   *answer = (McHttpAnswer){
-    .source = source,
-    .wake = wake,
-    .user = user,
+    .resource = resource,
+    .puller = puller,
     .start = start,
     .end = end,
     .ranged = TRUE,
-    .by_shortcut = source->shortcut != NULL,
+    .by_shortcut = resource->has_shortcut,
   };
   ask_from_start (answer);
   return answer;
@@ -107,9 +103,8 @@ mc_http_answer_free (McHttpAnswer *answer)
 static gint
 fail (McHttpAnswer *answer, McError code, const gchar *deed, GError **error)
 {
-  g_set_error (error, MC_ERROR, code, "%s answered the request for %s with %s.",
-      g_uri_get_host (answer->url), answer->source->name, deed);
-  return MC_HTTP_FAILED;
+  return MC_HTTP_FAIL (error, code, "%s answered the request for %s with %s.",
+      g_uri_get_host (answer->url), answer->resource->name, deed);
 }
 
 static gint
@@ -127,7 +122,7 @@ follow_redirect (McHttpAnswer *answer, SoupMessage *message, GError **error)
   g_autoptr (GUri) target =
       location ? mc_http_url_parse (answer->url, location) : NULL;
 
-  if (!answer->source->client->options.automatic_redirect)
+  if (!answer->resource->client->settings->automatic_redirect)
     return fail (answer, MC_ERROR_ORIGIN,
         "a redirect, and automatic-redirect is off", error);
   if (!target)
@@ -149,6 +144,8 @@ follow_redirect (McHttpAnswer *answer, SoupMessage *message, GError **error)
     answer->position += count;
   }
 
+  GST_INFO ("%s redirects %s to %s", g_uri_get_host (answer->url),
+      answer->resource->name, g_uri_get_host (target));
   answer->redirects++;
   if (soup_message_get_status (message) < SOUP_STATUS_TEMPORARY_REDIRECT)
     answer->method = SOUP_METHOD_GET;
@@ -167,7 +164,7 @@ ask_for_beginning (McHttpAnswer *answer)
 static gint
 check_extent (McHttpAnswer *answer, GError **error)
 {
-  McHttpSource *source = answer->source;
+  McHttpResource *resource = answer->resource;
   McHttpHead *head = &answer->head;
 
   if (head->kind == MC_HTTP_WHOLE)
@@ -176,7 +173,7 @@ check_extent (McHttpAnswer *answer, GError **error)
   if (head->kind == MC_HTTP_PART) {
     if (head->start > answer->start || head->end <= answer->start)
       return fail (answer, MC_ERROR_ORIGIN, "other bytes than it named", error);
-    if (head->start > 0 && !source->version.known &&
+    if (head->start > 0 && !resource->version.known &&
         mc_http_type_is_page (head->type))
       return answer->start > 0 ? ask_for_beginning (answer)
                                : fail_as_portal (answer, error);
@@ -189,8 +186,11 @@ check_extent (McHttpAnswer *answer, GError **error)
   /* The size in a 416 may be that of a portal's page, or a compressed one. */
   if (head->kind == MC_HTTP_PAST_END && answer->start > 0)
     return ask_for_beginning (answer);
-  if (head->kind == MC_HTTP_USELESS_PART)
-    source->avoid_ranges = TRUE;
+  if (head->kind == MC_HTTP_USELESS_PART) {
+    GST_INFO ("no more ranges of %s: they are compressed or of no known size",
+        resource->name);
+    resource->avoid_ranges = TRUE;
+  }
   answer->ranged = FALSE;
   answer->start = 0;
   return ask (answer, answer->url);
@@ -205,12 +205,13 @@ read_head (McHttpAnswer *answer, GError **error)
 
   if (result != MC_HTTP_READY)
     return result;
-  GST_DEBUG ("%s answered %u", g_uri_get_host (answer->url), status);
+  GST_DEBUG ("%s answered %u for %s", g_uri_get_host (answer->url), status,
+      answer->resource->name);
   if (SOUP_STATUS_IS_REDIRECTION (status) && status != SOUP_STATUS_NOT_MODIFIED)
     return follow_redirect (answer, message, error);
   if (!mc_http_head_parse (
-          &answer->head, message, answer->source->name, error)) {
-    answer->retry_after_us = mc_http_head_get_retry_after_us (message);
+          &answer->head, message, answer->resource->name, error)) {
+    answer->puller->retry_after_us = mc_http_head_get_retry_after_us (message);
     return MC_HTTP_FAILED;
   }
 
@@ -225,22 +226,24 @@ read_head (McHttpAnswer *answer, GError **error)
 static gint
 read_first_bytes (McHttpAnswer *answer, GError **error)
 {
-  McHttpSource *source = answer->source;
-  gboolean may_be_page = mc_http_url_names_page (source->url) ||
-      answer->head.start > 0 ||
-      mc_http_version_trusts (&source->version, answer->head.validator);
+  McHttpHead *head = &answer->head;
+  gboolean may_be_page = answer->resource->names_page || head->start > 0 ||
+      mc_http_version_trusts (&answer->resource->version, head->validator);
   McHttpSniff verdict = MC_HTTP_SNIFF_MORE;
 
   while (verdict == MC_HTTP_SNIFF_MORE) {
-    gssize count = mc_http_body_peek_more (answer->body, error);
-    gsize size;
-    const guint8 *data = mc_http_body_get_peeked (answer->body, &size);
+    gsize room = sizeof head->first - head->first_size;
+    /* Older libsoup needs room for the line that ends a chunked body. */
+    gssize count = room < strlen ("\r\n")
+        ? 0
+        : mc_http_body_read (
+              answer->body, head->first + head->first_size, room, error);
 
     if (count < 0)
       return count;
-    verdict = may_be_page
-        ? MC_HTTP_SNIFF_CONTENT
-        : mc_http_sniff (&answer->head, data, size, count == 0);
+    head->first_size += count;
+    verdict =
+        may_be_page ? MC_HTTP_SNIFF_CONTENT : mc_http_sniff (head, count == 0);
   }
   return verdict == MC_HTTP_SNIFF_PAGE ? fail_as_portal (answer, error)
                                        : MC_HTTP_READY;
@@ -250,23 +253,24 @@ read_first_bytes (McHttpAnswer *answer, GError **error)
 static gint
 check_size (McHttpAnswer *answer, GError **error)
 {
-  McHttpSource *source = answer->source;
+  McHttpResource *resource = answer->resource;
   const McHttpHead *head = &answer->head;
-  gboolean is_notice = g_strcmp0 (head->type, source->type) != 0 &&
+  gboolean is_notice = g_strcmp0 (head->type, resource->type) != 0 &&
       (g_str_has_prefix (head->type, "text/") ||
           g_str_has_suffix (head->type, "json") ||
           mc_http_type_is_page (head->type));
 
-  if (!source->version.known ||
-      (head->size != MC_SIZE_UNKNOWN && head->size == source->version.size))
+  if (!resource->version.known ||
+      (head->size != MC_SIZE_UNKNOWN && head->size == resource->version.size))
     return MC_HTTP_READY;
   if (is_notice)
     return fail_as_portal (answer, error);
-  if (head->size == MC_SIZE_UNKNOWN || source->version.size == MC_SIZE_UNKNOWN)
+  if (head->size == MC_SIZE_UNKNOWN ||
+      resource->version.size == MC_SIZE_UNKNOWN)
     return MC_HTTP_READY;
   if (answer->by_shortcut)
     return fail (answer, MC_ERROR_ORIGIN, "another file", error);
-  return mc_http_source_fail_changed (source, error);
+  return mc_http_resource_fail_changed (resource, "its size differs", error);
 }
 
 static gint
@@ -293,25 +297,19 @@ mc_http_answer_open (McHttpAnswer *answer, GError **error)
       continue;
 
     /* Signed URLs expire in every way: 403, 404, 410, a page, a short clip. */
-    GST_INFO ("%s", cause->message);
     if (answer->by_shortcut)
-      g_clear_pointer (&answer->source->shortcut, g_uri_unref);
+      answer->resource->has_shortcut = FALSE;
     if (!answer->by_shortcut || cause->code == MC_ERROR_TRANSIENT ||
         cause->code == MC_ERROR_NO_UPLINK) {
       g_propagate_error (error, g_steal_pointer (&cause));
       return MC_HTTP_FAILED;
     }
+    GST_INFO ("going back to the URL that redirected: %s", cause->message);
     answer->by_shortcut = FALSE;
-    answer->retry_after_us = 0;
+    answer->puller->retry_after_us = 0;
     ask_from_start (answer);
   }
   return MC_HTTP_READY;
-}
-
-McTime
-mc_http_answer_get_retry_after_us (McHttpAnswer *answer)
-{
-  return answer->retry_after_us;
 }
 
 const McHttpHead *
@@ -326,19 +324,17 @@ mc_http_answer_get_url (McHttpAnswer *answer)
   return answer->url;
 }
 
-const guint8 *
-mc_http_answer_peek (McHttpAnswer *answer, gsize *size)
-{
-  return mc_http_body_get_peeked (answer->body, size);
-}
-
 gssize
 mc_http_answer_read (McHttpAnswer *answer, guint8 *buffer, gsize size,
     guint64 *offset, GError **error)
 {
   guint64 end = answer->head.end;
-  gssize count = mc_http_body_read (answer->body, buffer, size, error);
+  gssize count = answer->head.first_size;
 
+  if (count > 0 && answer->position == answer->head.start)
+    memcpy (buffer, answer->head.first, count);
+  else
+    count = mc_http_body_read (answer->body, buffer, size, error);
   if (count < 0)
     return count;
   if ((guint64) count > end - answer->position)

@@ -8,13 +8,13 @@
 #pragma once
 
 #include "http-body.h"
-#include "http-source.h"
+#include "http-resource.h"
 
 typedef struct McHttpAnswer McHttpAnswer;
 
 /* Asks for [start, end), which is not empty; `end` may be MC_SIZE_UNKNOWN. */
-McHttpAnswer *mc_http_answer_new (McHttpSource *source, guint64 start,
-    guint64 end, McHttpWake wake, gpointer user);
+McHttpAnswer *mc_http_answer_new (
+    McHttpResource *resource, guint64 start, guint64 end, McHttpPuller *puller);
 void mc_http_answer_free (McHttpAnswer *answer);
 
 /* MC_HTTP_READY once the head is MC_HTTP_WHOLE or MC_HTTP_PART, and the first
@@ -22,14 +22,10 @@ void mc_http_answer_free (McHttpAnswer *answer);
  * content, which is asked for instead when the first answer leaves the size or
  * the nature of the content in doubt. */
 gint mc_http_answer_open (McHttpAnswer *answer, GError **error);
-/* After a failure. */
-McTime mc_http_answer_get_retry_after_us (McHttpAnswer *answer);
 
 /* After MC_HTTP_READY. */
 const McHttpHead *mc_http_answer_get_head (McHttpAnswer *answer);
 GUri *mc_http_answer_get_url (McHttpAnswer *answer);
-/* The first bytes, until they are read. */
-const guint8 *mc_http_answer_peek (McHttpAnswer *answer, gsize *size);
 /* Gives the content at `*offset`, never past the head's `end`, and 0 only
  * there. `size` is at least MC_HTTP_SNIFF_SIZE. */
 gssize mc_http_answer_read (McHttpAnswer *answer, guint8 *buffer, gsize size,

@@ -2,8 +2,6 @@
 
 #include "http-body.h"
 
-#include <string.h>
-
 #define PACKED_SIZE 16384
 /* Without a limit, input that unpacks to nothing could hold the thread. */
 #define MAX_IDLE_PACKED_BYTES (1 << 20)
@@ -11,8 +9,6 @@
 struct McHttpBody {
   McHttpRequest *request;
   McHttpCoding coding;
-  guint8 peeked[MC_HTTP_SNIFF_SIZE];
-  gsize peeked_size;
 
   GConverter *inflater;
   guint8 *packed;
@@ -47,9 +43,8 @@ fail (McHttpBody *body, McError code, const gchar *fault, GError **error)
 {
   SoupMessage *message = mc_http_request_get_message (body->request);
 
-  g_set_error (error, MC_ERROR, code, "The compressed data from %s %s.",
+  return MC_HTTP_FAIL (error, code, "The compressed data from %s %s.",
       g_uri_get_host (soup_message_get_uri (message)), fault);
-  return MC_HTTP_FAILED;
 }
 
 static GConverter *
@@ -70,14 +65,13 @@ inflate_some (McHttpBody *body, guint8 *buffer, gsize size, GError **error)
 {
   g_autoptr (GError) cause = NULL;
   gsize taken = 0, made = 0;
-  GConverterResult result;
 
   if (!body->inflater)
     body->inflater = make_inflater (body->coding, body->packed[0]);
   else if (body->finished)
     g_converter_reset (body->inflater); /* gzip members may follow each other */
 
-  result = g_converter_convert (body->inflater,
+  GConverterResult result = g_converter_convert (body->inflater,
       body->packed + body->packed_start, body->packed_end - body->packed_start,
       buffer, size, G_CONVERTER_NO_FLAGS, &taken, &made, &cause);
   body->packed_start += taken;
@@ -92,8 +86,8 @@ inflate_some (McHttpBody *body, guint8 *buffer, gsize size, GError **error)
   return made;
 }
 
-static gssize
-read_plain (McHttpBody *body, guint8 *buffer, gsize size, GError **error)
+gssize
+mc_http_body_read (McHttpBody *body, guint8 *buffer, gsize size, GError **error)
 {
   gssize count = 0;
 
@@ -113,38 +107,5 @@ read_plain (McHttpBody *body, guint8 *buffer, gsize size, GError **error)
     }
     count = inflate_some (body, buffer, size, error);
   }
-  return count;
-}
-
-gssize
-mc_http_body_peek_more (McHttpBody *body, GError **error)
-{
-  gsize room = sizeof body->peeked - body->peeked_size;
-  gssize count;
-
-  /* Older libsoup needs room for the line that ends a chunked body. */
-  if (room < strlen ("\r\n"))
-    return 0;
-  count = read_plain (body, body->peeked + body->peeked_size, room, error);
-  body->peeked_size += MAX (count, 0);
-  return count;
-}
-
-const guint8 *
-mc_http_body_get_peeked (McHttpBody *body, gsize *size)
-{
-  *size = body->peeked_size;
-  return body->peeked;
-}
-
-gssize
-mc_http_body_read (McHttpBody *body, guint8 *buffer, gsize size, GError **error)
-{
-  gsize count = body->peeked_size;
-
-  if (count == 0)
-    return read_plain (body, buffer, size, error);
-  memcpy (buffer, body->peeked, count);
-  body->peeked_size = 0;
   return count;
 }

@@ -2,11 +2,12 @@
 
 #include "http-check.h"
 
+#define GST_CAT_DEFAULT MC_CAT_HTTP
+
 struct McHttpCheck {
-  McHttpSource *source;
+  McHttpResource *resource;
   guint64 suspect;
-  McHttpWake wake;
-  gpointer user;
+  McHttpPuller *puller;
 
   /* Copies, since other fetches go on taking samples. */
   McHttpSample samples[MC_HTTP_MAX_SAMPLES];
@@ -31,21 +32,20 @@ is_among (const McHttpSample *sample, const McHttpSample *others, guint count)
 static gboolean
 is_spot_check (McHttpCheck *check)
 {
-  return check->suspect == 0 || check->source->version.unsteady;
+  return check->suspect == 0 || check->resource->version.unsteady;
 }
 
 McHttpCheck *
 mc_http_check_new (
-    McHttpSource *source, guint64 validator, McHttpWake wake, gpointer user)
+    McHttpResource *resource, guint64 validator, McHttpPuller *puller)
 {
   McHttpCheck *check = g_new0 (McHttpCheck, 1);
 
-  check->source = source;
+  check->resource = resource;
   check->suspect = validator;
-  check->wake = wake;
-  check->user = user;
+  check->puller = puller;
   for (guint i = 0; i < MC_HTTP_MAX_SAMPLES; i++) {
-    const McHttpSample *sample = &source->version.samples[i];
+    const McHttpSample *sample = &resource->version.samples[i];
 
     if (sample->size && !is_among (sample, check->samples, check->n_samples))
       check->samples[check->n_samples++] = *sample;
@@ -53,6 +53,8 @@ mc_http_check_new (
   /* Where every response needs a check, one request each has to do. */
   if (is_spot_check (check))
     check->n_samples = MIN (check->n_samples, 1);
+  GST_DEBUG ("%s came with no known validator; comparing %u samples",
+      resource->name, check->n_samples);
   return check;
 }
 
@@ -66,10 +68,9 @@ mc_http_check_free (McHttpCheck *check)
 static gint
 fail_undecided (McHttpCheck *check, GError **error)
 {
-  g_set_error (error, MC_ERROR, MC_ERROR_TRANSIENT,
+  return MC_HTTP_FAIL (error, MC_ERROR_TRANSIENT,
       "%s may have changed on %s, whose servers answer differently.",
-      check->source->name, g_uri_get_host (check->source->url));
-  return MC_HTTP_FAILED;
+      check->resource->name, g_uri_get_host (check->resource->url));
 }
 
 /* Compares the answer with `sample`, and reads on to its end if that is near,
@@ -89,7 +90,8 @@ compare (McHttpCheck *check, const McHttpSample *sample, GError **error)
     if (count <= 0)
       return count < 0 ? count : MC_HTTP_READY;
     if (!mc_http_sample_agrees (sample, offset, buffer, count))
-      return mc_http_source_fail_changed (check->source, error);
+      return mc_http_resource_fail_changed (
+          check->resource, "a sample differs", error);
     check->position = offset + count;
   }
   return MC_HTTP_READY;
@@ -98,24 +100,22 @@ compare (McHttpCheck *check, const McHttpSample *sample, GError **error)
 static gint
 read_sample (McHttpCheck *check, GError **error)
 {
-  McHttpSource *source = check->source;
+  McHttpResource *resource = check->resource;
   const McHttpSample *sample =
       &check->samples[check->passed % check->n_samples];
-  const McHttpHead *head;
-  gint result;
 
   if (!check->answer) {
-    check->answer = mc_http_answer_new (source, sample->offset,
-        sample->offset + sample->size, check->wake, check->user);
+    check->answer = mc_http_answer_new (
+        resource, sample->offset, sample->offset + sample->size, check->puller);
     check->position = 0;
     check->requests++;
   }
-  result = mc_http_answer_open (check->answer, error);
+  gint result = mc_http_answer_open (check->answer, error);
   if (result != MC_HTTP_READY)
     return result;
-  head = mc_http_answer_get_head (check->answer);
+  const McHttpHead *head = mc_http_answer_get_head (check->answer);
   if (head->kind != MC_HTTP_PART || head->end <= sample->offset) {
-    source->has_ranges = FALSE;
+    resource->has_ranges = FALSE;
     return fail_undecided (check, error);
   }
   result = compare (check, sample, error);
@@ -126,7 +126,7 @@ read_sample (McHttpCheck *check, GError **error)
   if (head->validator == check->suspect) {
     check->met_suspect = TRUE;
     check->passed++;
-  } else if (mc_http_version_trusts (&source->version, head->validator)) {
+  } else if (mc_http_version_trusts (&resource->version, head->validator)) {
     check->met_trusted = TRUE;
   } else {
     check->passed++;
@@ -136,35 +136,32 @@ read_sample (McHttpCheck *check, GError **error)
 }
 
 gint
-mc_http_check_run (McHttpCheck *check, McTime *retry_after_us, GError **error)
+mc_http_check_run (McHttpCheck *check, GError **error)
 {
-  McHttpVersion *version = &check->source->version;
+  McHttpVersion *version = &check->resource->version;
 
   while (
       check->n_samples && !mc_http_version_trusts (version, check->suspect)) {
     gboolean all_passed = check->passed >= check->n_samples;
-    gint result;
+    gboolean exhausted =
+        !check->answer && check->requests >= MC_HTTP_MAX_CHECK_REQUESTS;
 
     if (all_passed && is_spot_check (check))
       break;
-    if (all_passed && check->met_suspect) {
+    if (check->met_suspect && (all_passed || exhausted)) {
+      GST_INFO ("a new validator of %s stands for the same bytes",
+          check->resource->name);
       mc_http_version_trust (version, check->suspect);
       break;
     }
-    if (!check->answer && check->requests >= MC_HTTP_MAX_CHECK_REQUESTS) {
-      if (check->met_suspect) {
-        mc_http_version_trust (version, check->suspect);
-        break;
-      }
+    if (exhausted) {
       if (!all_passed)
         return fail_undecided (check, error);
       version->unsteady = !check->met_trusted;
       break;
     }
 
-    result = read_sample (check, error);
-    if (result == MC_HTTP_FAILED)
-      *retry_after_us = mc_http_answer_get_retry_after_us (check->answer);
+    gint result = read_sample (check, error);
     if (result != MC_HTTP_READY)
       return result;
   }

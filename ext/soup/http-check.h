@@ -16,9 +16,8 @@ typedef struct McHttpCheck McHttpCheck;
 #define MC_HTTP_MAX_CHECK_REQUESTS 12
 
 McHttpCheck *mc_http_check_new (
-    McHttpSource *source, guint64 validator, McHttpWake wake, gpointer user);
+    McHttpResource *resource, guint64 validator, McHttpPuller *puller);
 void mc_http_check_free (McHttpCheck *check);
 
 /* MC_HTTP_READY if it does; MC_ERROR_CHANGED if it does not. */
-gint mc_http_check_run (
-    McHttpCheck *check, McTime *retry_after_us, GError **error);
+gint mc_http_check_run (McHttpCheck *check, GError **error);

@@ -2,8 +2,7 @@
 
 #include "http-client.h"
 
-#include "http-url.h"
-
+#include <net/if.h>
 #include <string.h>
 
 /* A fetch that is held back for a version check needs a second connection,
@@ -11,38 +10,130 @@
 #define MAX_CONNECTIONS_PER_HOST (3 * MC_MAX_FETCHES)
 #define MAX_CONNECTIONS (2 * MAX_CONNECTIONS_PER_HOST)
 
-GST_DEBUG_CATEGORY (mc_http_debug);
+#define SETTINGS_FOR(lent)                                                     \
+  (MC_SETTING_REQUEST | ((lent) ? 0 : MC_SETTING_PERSONAL))
+
+G_STATIC_ASSERT (MC_HTTP_URL_FLAGS == SOUP_HTTP_URI_FLAGS);
 
 /* One entry, its GMainContext, for each thing that is being wound up. */
 static GSList *busy;
-G_LOCK_DEFINE_STATIC (busy);
+static GMutex busy_lock;
 
 void
 mc_http_add_busy (GMainContext *context, gint change)
 {
-  G_LOCK (busy);
+  g_mutex_lock (&busy_lock);
   busy = change > 0 ? g_slist_prepend (busy, context)
                     : g_slist_remove (busy, context);
-  G_UNLOCK (busy);
+  g_mutex_unlock (&busy_lock);
 }
 
 gboolean
 mc_http_is_busy (void)
 {
   g_autoptr (GMainContext) context = g_main_context_ref_thread_default ();
-  gboolean found;
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&busy_lock);
 
-  G_LOCK (busy);
-  found = g_slist_find (busy, context) != NULL;
-  G_UNLOCK (busy);
-  return found;
+  return g_slist_find (busy, context) != NULL;
+}
+
+static gboolean
+is_token (const gchar *text)
+{
+  for (const gchar *c = text; *c; c++)
+    if (!g_ascii_isalnum (*c) && !strchr ("!#$%&'*+-.^_`|~", *c))
+      return FALSE;
+  return *text != '\0';
+}
+
+static gboolean
+is_one_line (const gchar *text)
+{
+  for (const gchar *c = text; *c; c++)
+    if (g_ascii_iscntrl (*c) && *c != '\t')
+      return FALSE;
+  return TRUE;
+}
+
+static gboolean
+add_header (McHttpClient *client, const gchar *name, const GValue *value,
+    GError **error)
+{
+  static const gchar *const ours[] = { "Range", "If-Range", "Content-Length",
+    "Transfer-Encoding" };
+  g_auto (GValue) text = G_VALUE_INIT;
+
+  g_value_init (&text, G_TYPE_STRING);
+  if (!g_value_transform (value, &text) || !g_value_get_string (&text))
+    return MC_REFUSE (
+        error, "Each value in extra-headers must be text or a number.");
+  if (!is_token (name))
+    return MC_REFUSE (error, "A name in extra-headers is not a header's name.");
+  if (!is_one_line (g_value_get_string (&text)))
+    return MC_REFUSE (error,
+        "The value of %s in extra-headers is not one line of text.", name);
+  for (guint i = 0; i < G_N_ELEMENTS (ours); i++)
+    if (!g_ascii_strcasecmp (name, ours[i]))
+      return MC_REFUSE (error,
+          "extra-headers cannot set %s, which decides what bytes are read.",
+          name);
+  g_ptr_array_add (client->headers, g_strdup (name));
+  g_ptr_array_add (client->headers, g_value_dup_string (&text));
+  return TRUE;
+}
+
+/* A list or an array repeats the header, as in souphttpsrc. */
+static gboolean
+load_headers (McHttpClient *client, GError **error)
+{
+  const GstStructure *headers = client->settings->extra_headers;
+  gboolean ok = TRUE;
+
+  for (gint i = 0; ok && i < gst_structure_n_fields (headers); i++) {
+    const gchar *name = gst_structure_nth_field_name (headers, i);
+    const GValue *value = gst_structure_get_value (headers, name);
+
+    if (GST_VALUE_HOLDS_ARRAY (value))
+      for (guint j = 0; ok && j < gst_value_array_get_size (value); j++)
+        ok = add_header (
+            client, name, gst_value_array_get_value (value, j), error);
+    else if (GST_VALUE_HOLDS_LIST (value))
+      for (guint j = 0; ok && j < gst_value_list_get_size (value); j++)
+        ok = add_header (
+            client, name, gst_value_list_get_value (value, j), error);
+    else
+      ok = add_header (client, name, value, error);
+  }
+  return ok;
+}
+
+static gboolean
+check_settings (const McSettings *settings, GError **error)
+{
+  const gchar *method = settings->method;
+
+  if (!is_one_line (settings->user_agent))
+    return MC_REFUSE (error, "user-agent is not one line of text.");
+  if (method &&
+      (!is_token (method) || !g_ascii_strcasecmp (method, "HEAD") ||
+          !g_ascii_strcasecmp (method, "CONNECT")))
+    return MC_REFUSE (
+        error, "method is not an HTTP method that gives content.");
+  if (settings->uplink_interface &&
+      strlen (settings->uplink_interface) >= IF_NAMESIZE)
+    return MC_REFUSE (
+        error, "uplink-interface is too long to name an interface.");
+  for (gchar **cookie = settings->cookies; cookie && *cookie; cookie++)
+    if (!is_one_line (*cookie))
+      return MC_REFUSE (error, "One of the cookies is not one line of text.");
+  return TRUE;
 }
 
 static gboolean
 load_ca_file (McHttpClient *client, GError **error)
 {
   g_autofree gchar *path =
-      g_canonicalize_filename (client->options.ssl_ca_file, NULL);
+      g_canonicalize_filename (client->settings->ssl_ca_file, NULL);
   g_autoptr (GError) cause = NULL;
   /* The database alone would take a file without certificates. */
   g_autolist (GTlsCertificate) authorities =
@@ -50,11 +141,10 @@ load_ca_file (McHttpClient *client, GError **error)
 
   if (authorities)
     client->file_database = g_tls_file_database_new (path, &cause);
-  if (!client->file_database)
-    g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS,
-        "ssl-ca-file %s cannot be used: %s.", client->options.ssl_ca_file,
-        cause ? cause->message : "it holds no PEM certificate");
-  return client->file_database != NULL;
+  return client->file_database ||
+      MC_REFUSE (error, "ssl-ca-file %s cannot be used: %s.",
+          client->settings->ssl_ca_file,
+          cause ? cause->message : "it holds no PEM certificate");
 }
 
 static gboolean
@@ -62,23 +152,21 @@ load_proxy (McHttpClient *client, GError **error)
 {
   static const gchar *const schemes[] = { "http", "https", "socks", "socks4",
     "socks4a", "socks5", NULL };
-  const gchar *proxy = client->options.proxy;
+  const gchar *proxy = client->settings->proxy;
   g_autofree gchar *text =
       g_strconcat (strstr (proxy, "://") ? "" : "http://", proxy, NULL);
   g_autoptr (GUri) url = g_uri_parse (text, G_URI_FLAGS_HAS_PASSWORD, NULL);
 
   if (!url || !g_uri_get_host (url) || !*g_uri_get_host (url) ||
-      !g_strv_contains (schemes, g_uri_get_scheme (url))) {
-    g_set_error_literal (error, MC_ERROR, MC_ERROR_SETTINGS,
-        "proxy is not an address such as http://HOST:PORT.");
-    return FALSE;
-  }
+      !g_strv_contains (schemes, g_uri_get_scheme (url)))
+    return MC_REFUSE (
+        error, "proxy is not an address such as http://HOST:PORT.");
   /* Only HTTP proxies ask through libsoup; for others, GIO reads the URL. */
-  if (client->options.proxy_id &&
+  if (client->settings->proxy_id &&
       !g_str_equal (g_uri_get_scheme (url), "http")) {
     g_free (text);
     text = g_uri_join_with_user (G_URI_FLAGS_NONE, g_uri_get_scheme (url),
-        client->options.proxy_id, client->options.proxy_pw, NULL,
+        client->settings->proxy_id, client->settings->proxy_pw, NULL,
         g_uri_get_host (url), g_uri_get_port (url), "", NULL, NULL);
   }
   client->proxy_resolver = g_simple_proxy_resolver_new (text, NULL);
@@ -86,36 +174,27 @@ load_proxy (McHttpClient *client, GError **error)
 }
 
 McHttpClient *
-mc_http_client_new (const McHttpOptions *options, GError **error)
+mc_http_client_new (const McSettings *settings, const gchar *home_url,
+    gboolean lent, GError **error)
 {
-  static gsize registered;
   g_autoptr (McHttpClient) client = g_atomic_rc_box_new0 (McHttpClient);
 
-  if (g_once_init_enter (&registered)) {
-    GST_DEBUG_CATEGORY_INIT (
-        mc_http_debug, "microcasthttp", 0, "MicroCast HTTP producer");
-    g_once_init_leave (&registered, 1);
-  }
-
-  mc_http_options_copy (&client->options, options);
-  options = &client->options;
-  if (!mc_http_options_check (options, error) ||
-      (options->ssl_ca_file && !options->tls_database &&
-          !load_ca_file (client, error)) ||
-      (options->proxy && !load_proxy (client, error)))
-    return NULL;
-  if (options->home_url)
-    client->home = mc_http_url_parse (NULL, options->home_url);
+  settings = client->settings =
+      mc_settings_select (settings, SETTINGS_FOR (lent));
+  client->lent = lent;
+  client->home_url = g_strdup (home_url);
+  client->home = home_url ? mc_http_url_parse (NULL, home_url) : NULL;
+  client->headers = g_ptr_array_new_with_free_func (g_free);
   /* As a session feature, it would replace the user's cookies and show its
    * own to a proxy in CONNECT. */
   client->jar = soup_cookie_jar_new ();
+  if (!check_settings (settings, error) ||
+      (settings->extra_headers && !load_headers (client, error)) ||
+      (settings->ssl_ca_file && !settings->tls_database &&
+          !load_ca_file (client, error)) ||
+      (settings->proxy && !load_proxy (client, error)))
+    return NULL;
   return g_steal_pointer (&client);
-}
-
-McHttpClient *
-mc_http_client_ref (McHttpClient *client)
-{
-  return g_atomic_rc_box_acquire (client);
 }
 
 static gboolean
@@ -160,7 +239,9 @@ client_clear (gpointer data)
   g_clear_object (&client->file_database);
   g_clear_object (&client->proxy_resolver);
   g_clear_pointer (&client->home, g_uri_unref);
-  mc_http_options_clear (&client->options);
+  g_free (client->home_url);
+  g_ptr_array_unref (client->headers);
+  mc_settings_free (client->settings);
 }
 
 void
@@ -170,23 +251,19 @@ mc_http_client_unref (McHttpClient *client)
 }
 
 gboolean
-mc_http_client_matches (McHttpClient *client, const McHttpOptions *options)
+mc_http_client_matches (McHttpClient *client, const McSettings *settings,
+    const gchar *home_url, gboolean lent)
 {
-  McHttpOptions copy;
-  gboolean equal;
-
-  mc_http_options_copy (&copy, options);
-  equal = mc_http_options_equal (&copy, &client->options);
-  mc_http_options_clear (&copy);
-  return equal;
+  return client->lent == lent && !g_strcmp0 (client->home_url, home_url) &&
+      mc_settings_equal (client->settings, settings, SETTINGS_FOR (lent));
 }
 
 SoupSession *
 mc_http_client_get_session (McHttpClient *client)
 {
-  const McHttpOptions *options = &client->options;
+  const McSettings *settings = client->settings;
   GTlsDatabase *database =
-      options->tls_database ? options->tls_database : client->file_database;
+      settings->tls_database ? settings->tls_database : client->file_database;
 
   if (client->session)
     return client->session;
@@ -195,7 +272,7 @@ mc_http_client_get_session (McHttpClient *client)
   /* Requests time themselves, since a paused one is silent on purpose. */
   client->session = soup_session_new_with_options ("timeout", 0, "max-conns",
       MAX_CONNECTIONS, "max-conns-per-host", MAX_CONNECTIONS_PER_HOST,
-      "tls-interaction", options->tls_interaction, NULL);
+      "tls-interaction", settings->tls_interaction, NULL);
   /* libsoup's decoder lets truncated and mislabelled bodies through. */
   soup_session_remove_feature_by_type (
       client->session, SOUP_TYPE_CONTENT_DECODER);

@@ -1,21 +1,29 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* The inside of a McHttpClient. */
+/* What the requests with one set of settings share: those settings, checked;
+ * kept-alive connections; and the cookies that servers set.
+ *
+ * A client may be made and referenced on any thread, but all its requests run
+ * on one. It closes its connections in that thread's GMainContext once its last
+ * reference is gone: before dropping the context, iterate it for as long as
+ * mc_http_is_busy(). */
 
 #pragma once
 
 #include "http.h"
 #include "http-window.h"
+#include "session/report.h"
 
-#include <gst/gst.h>
 #include <libsoup/soup.h>
 
-GST_DEBUG_CATEGORY_EXTERN (mc_http_debug);
-
-struct McHttpClient {
-  McHttpOptions options; /* a deep copy; unset strings are NULL */
-  GUri *home;
-  GTlsDatabase *file_database; /* of `ssl_ca_file` */
+typedef struct {
+  /* Constant */
+  McSettings *settings; /* if `lent`, without MC_SETTING_PERSONAL */
+  gboolean lent;
+  gchar *home_url;
+  GUri *home; /* NULL also if `home_url` is not valid */
+  GPtrArray *headers; /* of `extra-headers`: name, value, name, value, ... */
+  GTlsDatabase *file_database; /* of `ssl-ca-file` */
   GProxyResolver *proxy_resolver;
 
   /* From the first request on, and only for its thread. */
@@ -23,18 +31,24 @@ struct McHttpClient {
   SoupSession *session;
   SoupCookieJar *jar;
   McHttpWindow window;
-};
+} McHttpClient;
+
+/* As McHttpProducer.make_source. Refuses settings that could not be sent, or
+ * would change a request's meaning. */
+McHttpClient *mc_http_client_new (const McSettings *settings,
+    const gchar *home_url, gboolean lent, GError **error);
+#define mc_http_client_ref g_atomic_rc_box_acquire
+void mc_http_client_unref (McHttpClient *client);
+/* Whether a client made from these would behave as `client` does. */
+gboolean mc_http_client_matches (McHttpClient *client,
+    const McSettings *settings, const gchar *home_url, gboolean lent);
+
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (McHttpClient, mc_http_client_unref)
 
 SoupSession *mc_http_client_get_session (McHttpClient *client);
 
-/* Counts what mc_http_is_busy() waits for, in the thread of `context`. */
+/* Whether cancelled requests or dropped clients of the calling thread still
+ * wait for a turn of its main context. */
+gboolean mc_http_is_busy (void);
+/* Counts such a thing in or out, in the thread of `context`. */
 void mc_http_add_busy (GMainContext *context, gint change);
-
-/* Copies `given`, leaving out what does not apply to it. */
-void mc_http_options_copy (McHttpOptions *copy, const McHttpOptions *given);
-/* Frees a copy. */
-void mc_http_options_clear (McHttpOptions *options);
-/* Compares two copies. */
-gboolean mc_http_options_equal (const McHttpOptions *a, const McHttpOptions *b);
-/* Refuses what could not be sent, or would change a request's meaning. */
-gboolean mc_http_options_check (const McHttpOptions *options, GError **error);

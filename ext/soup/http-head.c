@@ -8,6 +8,8 @@
 #define STATUS_TOO_MANY_REQUESTS 429
 #define STATUS_NETWORK_AUTHENTICATION_REQUIRED 511
 #define HLS_KEY_SIZE 16
+/* A wrong header or clock must not shut a device out for days. */
+#define MAX_RETRY_AFTER_US (3600 * MC_SECOND)
 
 static McError
 classify_status (guint status)
@@ -185,7 +187,6 @@ mc_http_head_parse (
   SoupMessageHeaders *headers = soup_message_get_response_headers (message);
   const gchar *host = g_uri_get_host (soup_message_get_uri (message));
   guint status = soup_message_get_status (message);
-  const gchar *fault;
 
   *head = (McHttpHead){ .end = MC_SIZE_UNKNOWN, .size = MC_SIZE_UNKNOWN };
   if (status == SOUP_STATUS_REQUESTED_RANGE_NOT_SATISFIABLE) {
@@ -203,7 +204,7 @@ mc_http_head_parse (
 
   parse_type (headers, head);
   head->validator = hash_validators (headers);
-  fault = parse_extent (head, headers, status);
+  const gchar *fault = parse_extent (head, headers, status);
   if (fault)
     g_set_error (error, MC_ERROR, MC_ERROR_ORIGIN, "%s sent %s with %s.", host,
         name, fault);
@@ -225,8 +226,7 @@ mc_http_head_get_retry_after_us (SoupMessage *message)
 
   if (text && g_ascii_isdigit (*text))
     return MC_SECOND *
-        MIN (g_ascii_strtoull (text, NULL, 10),
-            MC_HTTP_MAX_RETRY_AFTER_US / MC_SECOND);
+        MIN (g_ascii_strtoull (text, NULL, 10), MAX_RETRY_AFTER_US / MC_SECOND);
   then = parse_date (text);
   if (!then)
     return 0;
@@ -234,8 +234,7 @@ mc_http_head_get_retry_after_us (SoupMessage *message)
   now = parse_date (soup_message_headers_get_one (headers, "Date"));
   if (!now)
     now = g_date_time_new_now_utc ();
-  return CLAMP (
-      g_date_time_difference (then, now), 0, MC_HTTP_MAX_RETRY_AFTER_US);
+  return CLAMP (g_date_time_difference (then, now), 0, MAX_RETRY_AFTER_US);
 }
 
 gboolean
@@ -273,23 +272,21 @@ skip_prologue (const gchar *text)
 }
 
 McHttpSniff
-mc_http_sniff (
-    const McHttpHead *head, const guint8 *data, gsize size, gboolean complete)
+mc_http_sniff (const McHttpHead *head, gboolean complete)
 {
   static const gchar *const pages[] = { "<!doctype html", "<html", "<head>",
     "<body", "<meta ", "<script", "<title", "<iframe", NULL };
   static const gchar *const media[] = { "#extm3u", "webvtt", "<mpd", "<tt",
     "<smoothstreamingmedia", "[playlist]", NULL };
   gboolean labelled = mc_http_type_is_page (head->type);
-  g_autofree gchar *lower = NULL;
-  const gchar *text;
 
-  for (gsize i = 0; i < size; i++)
-    if (g_ascii_iscntrl (data[i]) && !g_ascii_isspace (data[i]))
+  for (gsize i = 0; i < head->first_size; i++)
+    if (g_ascii_iscntrl (head->first[i]) && !g_ascii_isspace (head->first[i]))
       return MC_HTTP_SNIFF_CONTENT;
 
-  lower = g_ascii_strdown ((const gchar *) data, size);
-  text = skip_prologue (
+  g_autofree gchar *lower =
+      g_ascii_strdown ((const gchar *) head->first, head->first_size);
+  const gchar *text = skip_prologue (
       g_str_has_prefix (lower, "\xef\xbb\xbf") ? lower + 3 : lower);
   if (starts_with_any (text, pages))
     return MC_HTTP_SNIFF_PAGE;
@@ -298,6 +295,6 @@ mc_http_sniff (
   if (!complete)
     return MC_HTTP_SNIFF_MORE;
   /* A key is too short to be sure of holding a control character. */
-  return labelled && size != HLS_KEY_SIZE ? MC_HTTP_SNIFF_PAGE
-                                          : MC_HTTP_SNIFF_CONTENT;
+  return labelled && head->first_size != HLS_KEY_SIZE ? MC_HTTP_SNIFF_PAGE
+                                                      : MC_HTTP_SNIFF_CONTENT;
 }

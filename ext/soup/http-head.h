@@ -7,7 +7,7 @@
 #include "http-client.h"
 
 #define MC_HTTP_SNIFF_SIZE 512
-#define MC_HTTP_MAX_RETRY_AFTER_US (3600 * MC_SECOND)
+#define MC_HTTP_TYPE_SIZE 80
 
 typedef enum {
   MC_HTTP_WHOLE, /* the body is the content from byte 0 */
@@ -31,7 +31,9 @@ typedef struct {
   guint64 validator; /* 0: the response has none */
   gboolean live;
   gboolean end_is_certain; /* FALSE: a cut would look like the end */
-  gchar type[80]; /* lower case, without parameters; may be empty */
+  gchar type[MC_HTTP_TYPE_SIZE]; /* lower case, no parameters; may be empty */
+  guint8 first[MC_HTTP_SNIFF_SIZE]; /* of the body, as the caller reads them */
+  gsize first_size;
 } McHttpHead;
 
 /* Fails for a status or headers that give no content. Redirects are the
@@ -52,5 +54,4 @@ typedef enum {
 
 /* Judges by the content's first bytes, since scripts label media text/html and
  * portals label pages anything. `complete`: no more of them will be given. */
-McHttpSniff mc_http_sniff (
-    const McHttpHead *head, const guint8 *data, gsize size, gboolean complete);
+McHttpSniff mc_http_sniff (const McHttpHead *head, gboolean complete);

@@ -2,12 +2,11 @@
 
 #include "http-message.h"
 
-#include "http-url.h"
-
 #include <errno.h>
 #include <string.h>
 #include <sys/socket.h>
 
+#define GST_CAT_DEFAULT MC_CAT_HTTP
 #define STATE_KEY "microcast-state"
 
 typedef struct {
@@ -36,6 +35,27 @@ static const gchar *
 host_of (SoupMessage *message)
 {
   return g_uri_get_host (soup_message_get_uri (message));
+}
+
+gboolean
+mc_http_address_is_local (GInetAddress *address)
+{
+  static const guint8 zeros[12] = { 0 };
+  static const guint8 mapped[12] = { [10] = 0xff, [11] = 0xff };
+  static const guint8 nat64[12] = { 0x00, 0x64, 0xff, 0x9b };
+  const guint8 *bytes = g_inet_address_to_bytes (address);
+
+  if (g_inet_address_get_family (address) == G_SOCKET_FAMILY_IPV6) {
+    /* These prefixes are followed by an IPv4 address; `zeros` also covers ::
+     * and ::1. */
+    if (memcmp (bytes, zeros, sizeof zeros) != 0 &&
+        memcmp (bytes, mapped, sizeof mapped) != 0 &&
+        memcmp (bytes, nat64, sizeof nat64) != 0)
+      return g_inet_address_get_is_link_local (address);
+    bytes += sizeof mapped;
+  }
+  return bytes[0] == 0 || bytes[0] == 127 ||
+      (bytes[0] == 169 && bytes[1] == 254);
 }
 
 static GError *
@@ -76,17 +96,17 @@ static void
 prepare_socket (
     SoupMessage *message, GSocketConnection *connection, State *state)
 {
-  const McHttpOptions *options = &state->client->options;
+  const McSettings *settings = state->client->settings;
   GSocket *socket = g_socket_connection_get_socket (connection);
   g_autoptr (GSocketAddress) remote =
       g_socket_connection_get_remote_address (connection, NULL);
   GError *refusal = NULL;
 
   state->to_proxy = G_IS_PROXY_ADDRESS (remote);
-  if (options->lent && !options->allow_local)
+  if (state->client->lent && !settings->lend_local)
     refusal = check_lent_address (message, remote);
-  if (!refusal && options->uplink_interface)
-    refusal = bind_to_interface (socket, options->uplink_interface);
+  if (!refusal && settings->uplink_interface)
+    refusal = bind_to_interface (socket, settings->uplink_interface);
   if (refusal) {
     /* Cancelling would come too late to stop the connect(). */
     g_socket_close (socket, NULL);
@@ -107,6 +127,8 @@ on_network_event (SoupMessage *message, GSocketClientEvent event,
   } else if (event == G_SOCKET_CLIENT_CONNECTING) {
     prepare_socket (message, G_SOCKET_CONNECTION (connection), state);
   } else if (event == G_SOCKET_CLIENT_CONNECTED) {
+    GST_DEBUG ("connected to %s%s", host_of (message),
+        state->to_proxy ? " through the proxy" : "");
     state->connecting = FALSE;
     mc_http_window_add_socket (&state->client->window,
         g_socket_connection_get_socket (G_SOCKET_CONNECTION (connection)));
@@ -139,8 +161,8 @@ on_accept_certificate (SoupMessage *message, GTlsCertificate *certificate,
   const McHttpClient *client = state->client;
 
   state->certificate_faults = faults;
-  return !client->options.ssl_strict ||
-      (client->file_database && client->options.ssl_use_system_ca_file &&
+  return !client->settings->ssl_strict ||
+      (client->file_database && client->settings->ssl_use_system_ca_file &&
           system_trusts (message, certificate));
 }
 
@@ -180,9 +202,12 @@ on_authenticate (
   if (soup_auth_is_for_proxy (auth)) {
     if (!G_IS_PROXY_ADDRESS (soup_message_get_remote_address (message)))
       return FALSE;
-    user = state->client->options.proxy_id;
-    password = state->client->options.proxy_pw;
+    user = state->client->settings->proxy_id;
+    password = state->client->settings->proxy_pw;
   }
+  GST_DEBUG ("%s asks for a password, and we have %s",
+      soup_auth_is_for_proxy (auth) ? "the proxy" : host_of (message),
+      user && !retrying ? "one" : "none left to try");
   if (user && !retrying)
     soup_auth_authenticate (auth, user, password ? password : "");
   return FALSE;
@@ -224,13 +249,15 @@ append_cookie (GString *cookies, const gchar *cookie)
 static void
 add_headers (SoupMessage *message, McHttpClient *client, gboolean at_home)
 {
-  const McHttpOptions *options = &client->options;
+  const McSettings *settings = client->settings;
   SoupMessageHeaders *headers = soup_message_get_request_headers (message);
   g_autoptr (GString) cookies = g_string_new (NULL);
   g_autofree gchar *kept = soup_cookie_jar_get_cookies (
       client->jar, soup_message_get_uri (message), TRUE);
 
-  for (const gchar *const *pair = options->extra_headers; *pair; pair += 2) {
+  for (guint i = 0; i < client->headers->len; i += 2) {
+    gchar **pair = (gchar **) client->headers->pdata + i;
+
     if (!at_home && !is_harmless_header (pair[0]))
       continue;
     if (!g_ascii_strcasecmp (pair[0], "Cookie"))
@@ -238,18 +265,17 @@ add_headers (SoupMessage *message, McHttpClient *client, gboolean at_home)
     else
       soup_message_headers_append (headers, pair[0], pair[1]);
   }
-  for (const gchar *const *c = options->cookies; at_home && *c; c++)
+  for (gchar **c = settings->cookies; at_home && c && *c; c++)
     append_cookie (cookies, *c);
   append_cookie (cookies, kept);
   if (cookies->len)
     soup_message_headers_replace (headers, "Cookie", cookies->str);
 
-  if (options->user_agent &&
-      !soup_message_headers_get_one (headers, "User-Agent"))
-    soup_message_headers_replace (headers, "User-Agent", options->user_agent);
+  if (!soup_message_headers_get_one (headers, "User-Agent"))
+    soup_message_headers_replace (headers, "User-Agent", settings->user_agent);
   soup_message_headers_replace (
-      headers, "Accept-Encoding", options->compress ? "gzip" : "identity");
-  if (!options->keep_alive)
+      headers, "Accept-Encoding", settings->compress ? "gzip" : "identity");
+  if (!settings->keep_alive)
     soup_message_headers_replace (headers, "Connection", "close");
 }
 
@@ -257,19 +283,19 @@ SoupMessage *
 mc_http_message_new (McHttpClient *client, GUri *named, GUri *url,
     const gchar *method, const gchar *range)
 {
-  const McHttpOptions *options = &client->options;
+  const McSettings *settings = client->settings;
   g_autoptr (GUri) stripped = mc_http_url_strip (url);
   SoupMessage *message = soup_message_new_from_uri (method, stripped);
-  GUri *home = options->home_url ? client->home : named;
+  GUri *home = client->home_url ? client->home : named;
   gboolean at_home = home && mc_http_url_is_home (home, url);
   State *state = g_new0 (State, 1);
 
   state->client = client;
   state->url = g_uri_ref (soup_message_get_uri (message));
-  if (!options->lent && !take_user_from (state, named, url) &&
+  if (!client->lent && !take_user_from (state, named, url) &&
       !take_user_from (state, home, url) && at_home) {
-    state->user = g_strdup (options->user_id);
-    state->password = g_strdup (options->user_pw);
+    state->user = g_strdup (settings->user_id);
+    state->password = g_strdup (settings->user_pw);
   }
   g_object_set_data_full (G_OBJECT (message), STATE_KEY, state, state_free);
 

@@ -16,3 +16,6 @@ void mc_http_message_keep_cookies (SoupMessage *message);
 
 /* Puts the failure of a message into MC_ERROR, in words that hold no secret. */
 GError *mc_http_message_explain (SoupMessage *message, const GError *cause);
+
+/* Loopback, link-local, and the other spellings that reach them. */
+gboolean mc_http_address_is_local (GInetAddress *address);

@@ -3,6 +3,7 @@
 #include "http-request.h"
 
 #include "http-message.h"
+#include "session/loop.h"
 
 #define LEFTOVER_SIZE 4096
 
@@ -12,8 +13,7 @@ struct McHttpRequest {
   SoupMessage *message;
   GCancellable *cancellable;
   gulong unqueued_handler;
-  McHttpWake wake; /* NULL once the owner has let go */
-  gpointer user;
+  McHttpPuller *puller; /* NULL once the owner has let go */
 
   GInputStream *body;
   GError *error;
@@ -25,42 +25,6 @@ struct McHttpRequest {
   gboolean wanted; /* the owner waits for `wake` */
   McTime silent_since; /* MC_NEVER unless the last call had to wait */
 };
-
-typedef struct {
-  GSource source;
-  McHttpWake wake;
-  gpointer user;
-} Timer;
-
-static gboolean
-timer_dispatch (GSource *source, GSourceFunc callback, gpointer data)
-{
-  Timer *timer = (Timer *) source;
-
-  g_source_set_ready_time (source, -1);
-  timer->wake (timer->user);
-  return G_SOURCE_CONTINUE;
-}
-
-GSource *
-mc_http_timer_new (McHttpWake wake, gpointer user)
-{
-  static GSourceFuncs funcs = { .dispatch = timer_dispatch };
-  Timer *timer = (Timer *) g_source_new (&funcs, sizeof (Timer));
-
-  timer->wake = wake;
-  timer->user = user;
-  g_source_attach (&timer->source, g_main_context_get_thread_default ());
-  return &timer->source;
-}
-
-void
-mc_http_clear_source (GSource **source)
-{
-  if (*source)
-    g_source_destroy (*source);
-  g_clear_pointer (source, g_source_unref);
-}
 
 static void
 request_clear (gpointer data)
@@ -74,15 +38,16 @@ request_clear (gpointer data)
   mc_http_client_unref (request->client);
 }
 
-static void
+static gboolean
 wake_owner (gpointer data)
 {
   McHttpRequest *request = data;
 
   if (request->wanted) {
     request->wanted = FALSE;
-    request->wake (request->user);
+    request->puller->wake (request->puller);
   }
+  return G_SOURCE_CONTINUE;
 }
 
 static void
@@ -115,7 +80,7 @@ on_sent (GObject *session, GAsyncResult *result, gpointer data)
   g_autoptr (GInputStream) body =
       soup_session_send_finish (SOUP_SESSION (session), result, &cause);
 
-  if (request->wake) {
+  if (request->puller) {
     request->body = g_steal_pointer (&body);
     request->silent_since = MC_NEVER;
     if (request->body)
@@ -130,7 +95,7 @@ on_sent (GObject *session, GAsyncResult *result, gpointer data)
 
 McHttpRequest *
 mc_http_request_new (
-    McHttpClient *client, SoupMessage *message, McHttpWake wake, gpointer user)
+    McHttpClient *client, SoupMessage *message, McHttpPuller *puller)
 {
   SoupSession *session = mc_http_client_get_session (client);
   McHttpRequest *request = g_rc_box_new (McHttpRequest);
@@ -139,10 +104,9 @@ mc_http_request_new (
     .client = mc_http_client_ref (client),
     .message = message,
     .cancellable = g_cancellable_new (),
-    .wake = wake,
-    .user = user,
+    .puller = puller,
     .length = MC_SIZE_UNKNOWN,
-    .timer = mc_http_timer_new (wake_owner, request),
+    .timer = mc_timer_new (wake_owner, request),
     .silent_since = MC_NEVER,
   };
   request->unqueued_handler = g_signal_connect (session, "request-unqueued",
@@ -163,10 +127,10 @@ void
 mc_http_request_free (McHttpRequest *request)
 {
   mc_http_add_busy (request->client->context, 1);
-  request->wake = NULL;
+  request->puller = NULL;
   request->wanted = FALSE;
-  mc_http_clear_source (&request->readable);
-  mc_http_clear_source (&request->timer);
+  mc_clear_source (&request->readable);
+  mc_clear_source (&request->timer);
 
   if (request->body) {
     guint8 leftover[LEFTOVER_SIZE];
@@ -196,19 +160,12 @@ report (McHttpRequest *request, GError **error)
   return MC_HTTP_FAILED;
 }
 
-static gint
-fail (McHttpRequest *request, const GError *cause, GError **error)
-{
-  request->error = mc_http_message_explain (request->message, cause);
-  return report (request, error);
-}
-
 /* The timer is moved only after it has fired, which saves a wake-up of the
  * context for each packet. */
 static gint
 wait_or_time_out (McHttpRequest *request, GError **error)
 {
-  McTime timeout_us = request->client->options.timeout_us;
+  McTime timeout_us = request->client->settings->timeout * MC_SECOND;
   McTime now = g_get_monotonic_time ();
 
   request->silent_since = MIN (request->silent_since, now);
@@ -216,7 +173,8 @@ wait_or_time_out (McHttpRequest *request, GError **error)
     g_autoptr (GError) cause = g_error_new (G_IO_ERROR, G_IO_ERROR_TIMED_OUT,
         "Timed out after %g s of silence", (gdouble) timeout_us / MC_SECOND);
 
-    return fail (request, cause, error);
+    request->error = mc_http_message_explain (request->message, cause);
+    return report (request, error);
   }
   if (timeout_us > 0 && g_source_get_ready_time (request->timer) < 0)
     g_source_set_ready_time (
@@ -239,9 +197,8 @@ on_readable (GObject *stream, gpointer data)
   McHttpRequest *request = data;
 
   if (!request->wanted)
-    mc_http_clear_source (&request->readable);
-  wake_owner (request);
-  return G_SOURCE_CONTINUE;
+    mc_clear_source (&request->readable);
+  return wake_owner (request);
 }
 
 static void

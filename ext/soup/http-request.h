@@ -15,13 +15,20 @@
 #define MC_HTTP_WAIT (-2)
 #define MC_HTTP_READY 1
 
-typedef void (*McHttpWake) (gpointer user);
+#define MC_HTTP_FAIL(error, code, ...)                                         \
+  (g_set_error (error, MC_ERROR, code, __VA_ARGS__), MC_HTTP_FAILED)
+
+/* Whoever pulls. It outlives what it pulls from. */
+typedef struct {
+  GSourceFunc wake; /* is given the puller */
+  McTime retry_after_us; /* set with a failure, if the origin named a time */
+} McHttpPuller;
 
 typedef struct McHttpRequest McHttpRequest;
 
 /* Takes `message`, from mc_http_message_new(), and sends it. */
 McHttpRequest *mc_http_request_new (
-    McHttpClient *client, SoupMessage *message, McHttpWake wake, gpointer user);
+    McHttpClient *client, SoupMessage *message, McHttpPuller *puller);
 /* Returns at once. The connection is kept only if the body was read to its
  * end, or what is left of it has already arrived. */
 void mc_http_request_free (McHttpRequest *request);
@@ -32,9 +39,3 @@ gint mc_http_request_read_head (McHttpRequest *request, GError **error);
 /* A count, or 0 after a body that was whole by its own framing. */
 gssize mc_http_request_read (
     McHttpRequest *request, guint8 *buffer, gsize size, GError **error);
-
-/* A source in the thread's context that fires once for each
- * g_source_set_ready_time(). */
-GSource *mc_http_timer_new (McHttpWake wake, gpointer user);
-/* Destroys, unreferences and clears `*source`, which may be NULL. */
-void mc_http_clear_source (GSource **source);

@@ -2,21 +2,300 @@
 
 #include "http-source.h"
 
-#include "http-request.h"
-#include "http-url.h"
+#include "http-check.h"
+#include "session/loop.h"
+
+#define GST_CAT_DEFAULT MC_CAT_HTTP
+#define BUFFER_SIZE 65536
+/* Then the context's other sources get their turn. */
+#define STEPS_PER_TURN 6
+
+/* Beside the MC_HTTP_ results. */
+#define FINISHED 0
+
+typedef struct {
+  McSource parent;
+  McHttpResource resource;
+} Source;
+
+/* Counted references: the owner's, and one while it runs. */
+struct McFetchHandle {
+  McHttpPuller puller;
+  McHttpResource *resource; /* may be gone once `over` */
+  McFetchCallbacks callbacks;
+  gpointer user;
+  guint64 position, end; /* what is still to deliver */
+  gboolean described; /* `info` was called */
+  gboolean paused, over;
+
+  GSource *turn;
+  McHttpAnswer *answer;
+  gboolean admitted;
+  guint64 answer_position;
+  guint fruitless_answers;
+  McHttpCheck *check;
+};
 
 static void
-source_free (McSource *parent)
+describe (McFetchHandle *fetch, gboolean sequential, gboolean live)
 {
-  McHttpSource *source = (McHttpSource *) parent;
+  const McHttpVersion *version = &fetch->resource->version;
+  McOriginInfo info = {
+    .size = version->size,
+    .validator = version->identity,
+    .sequential = sequential,
+    .live = live,
+  };
 
-  mc_http_client_unref (source->client);
-  g_uri_unref (source->url);
-  g_clear_pointer (&source->shortcut, g_uri_unref);
-  g_mutex_clear (&source->lock);
-  g_free (source->name);
-  g_free (source->final_url);
-  g_free (source->type);
+  fetch->described = TRUE;
+  fetch->callbacks.info (fetch->user, &info);
+}
+
+static gboolean
+is_live (McFetchHandle *fetch, const McHttpHead *head)
+{
+  return head->live ||
+      (fetch->resource->client->settings->is_live &&
+          head->size == MC_SIZE_UNKNOWN);
+}
+
+static gint
+ask (McFetchHandle *fetch, GError **error)
+{
+  McHttpResource *resource = fetch->resource;
+  guint64 size =
+      resource->version.known ? resource->version.size : MC_SIZE_UNKNOWN;
+
+  if (size != MC_SIZE_UNKNOWN && resource->has_ranges)
+    fetch->end = MIN (fetch->end, size);
+  if (fetch->position >= fetch->end && resource->has_ranges) {
+    if (fetch->described)
+      return FINISHED;
+    describe (fetch, FALSE, FALSE);
+    return MC_HTTP_READY;
+  }
+
+  /* One answer may go to learning the size, without bringing a byte. */
+  if (fetch->fruitless_answers++ > 1)
+    return MC_HTTP_FAIL (error, MC_ERROR_ORIGIN,
+        "%s refuses a range that lies within %s.",
+        g_uri_get_host (resource->url), resource->name);
+  fetch->answer = mc_http_answer_new (resource, fetch->position,
+      MAX (fetch->end, fetch->position + 1), &fetch->puller);
+  fetch->admitted = FALSE;
+  return MC_HTTP_READY;
+}
+
+/* A whole body from an origin without ranges cannot be checked ahead; it meets
+ * the samples on its way, before it gets to any byte that is new. */
+static gint
+check_version (McFetchHandle *fetch, const McHttpHead *head, GError **error)
+{
+  McHttpResource *resource = fetch->resource;
+
+  if (!resource->version.known) {
+    GST_INFO ("%s on %s has size %" G_GINT64_FORMAT ", %s and %s validator",
+        resource->name, g_uri_get_host (resource->url), (gint64) head->size,
+        head->kind == MC_HTTP_PART ? "ranges" : "no ranges",
+        head->validator ? "a" : "no");
+    mc_http_version_begin (&resource->version, head->size, head->validator);
+    return MC_HTTP_READY;
+  }
+  if (!fetch->check) {
+    if (mc_http_version_trusts (&resource->version, head->validator) ||
+        (head->kind == MC_HTTP_WHOLE && !resource->has_ranges))
+      return MC_HTTP_READY;
+    fetch->check =
+        mc_http_check_new (resource, head->validator, &fetch->puller);
+  }
+  gint result = mc_http_check_run (fetch->check, error);
+  if (result == MC_HTTP_READY)
+    g_clear_pointer (&fetch->check, mc_http_check_free);
+  return result;
+}
+
+static gint
+admit (McFetchHandle *fetch, GError **error)
+{
+  McHttpResource *resource = fetch->resource;
+  const McHttpHead *head = mc_http_answer_get_head (fetch->answer);
+  gint result = mc_http_answer_open (fetch->answer, error);
+  gboolean whole = head->kind == MC_HTTP_WHOLE;
+
+  if (result == MC_HTTP_READY)
+    result = check_version (fetch, head, error);
+  if (result != MC_HTTP_READY)
+    return result;
+
+  /* Noted at once, so that the next answer has something to be checked by. */
+  if (!is_live (fetch, head) &&
+      !mc_http_version_note (&resource->version, head->start, head->first,
+          head->first_size, whole))
+    return mc_http_resource_fail_changed (
+        resource, "its first bytes differ", error);
+  if (resource->version.size == MC_SIZE_UNKNOWN)
+    resource->version.size = head->size;
+  if (resource->version.reach > resource->version.size)
+    return mc_http_resource_fail_changed (resource, "it is shorter", error);
+  mc_http_resource_note (
+      resource, mc_http_answer_get_url (fetch->answer), head);
+
+  if (whole && fetch->described)
+    return MC_HTTP_FAIL (error, MC_ERROR_TRANSIENT,
+        "%s stopped serving ranges of %s.", g_uri_get_host (resource->url),
+        resource->name);
+  fetch->admitted = TRUE;
+  fetch->answer_position = head->start;
+  if (whole) {
+    fetch->position = 0;
+    fetch->end = MC_SIZE_UNKNOWN;
+  }
+  if (!fetch->described)
+    describe (fetch, whole, is_live (fetch, head));
+  return MC_HTTP_READY;
+}
+
+static gint
+end_whole_body (McFetchHandle *fetch, const McHttpHead *head, GError **error)
+{
+  McHttpResource *resource = fetch->resource;
+  McHttpVersion *version = &resource->version;
+  guint64 least =
+      version->size == MC_SIZE_UNKNOWN ? version->reach : version->size;
+
+  if (is_live (fetch, head))
+    return FINISHED;
+  if (fetch->position >= least) {
+    if (head->end_is_certain)
+      version->size = fetch->position;
+    return FINISHED;
+  }
+  if (head->end_is_certain)
+    return mc_http_resource_fail_changed (resource, "it is shorter", error);
+  return MC_HTTP_FAIL (error, MC_ERROR_TRANSIENT,
+      "%s closed the connection before the end of %s.",
+      g_uri_get_host (resource->url), resource->name);
+}
+
+static gint
+deliver (McFetchHandle *fetch, GError **error)
+{
+  McHttpResource *resource = fetch->resource;
+  const McHttpHead *head = mc_http_answer_get_head (fetch->answer);
+  gboolean whole = head->kind == MC_HTTP_WHOLE;
+  guint8 buffer[BUFFER_SIZE];
+  guint64 offset, start, end;
+  gssize count = 0;
+
+  /* An answer that is used up is still read to its end, for its connection. */
+  if (fetch->position < fetch->end || fetch->answer_position == head->end)
+    count = mc_http_answer_read (
+        fetch->answer, buffer, sizeof buffer, &offset, error);
+  if (count < 0)
+    return count;
+  if (count == 0 && whole)
+    return end_whole_body (fetch, head, error);
+  if (count == 0) {
+    g_clear_pointer (&fetch->answer, mc_http_answer_free);
+    return fetch->position < fetch->end ? MC_HTTP_READY : FINISHED;
+  }
+
+  fetch->answer_position = offset + count;
+  if (!is_live (fetch, head) &&
+      (fetch->answer_position > resource->version.size ||
+          !mc_http_version_note (
+              &resource->version, offset, buffer, count, whole)))
+    return mc_http_resource_fail_changed (
+        resource, "it is longer, or its bytes differ", error);
+
+  start = fetch->position;
+  end = MIN (fetch->answer_position, fetch->end);
+  if (start < end) {
+    fetch->position = end;
+    fetch->fruitless_answers = 0;
+    fetch->callbacks.data (fetch->user, buffer + (start - offset), end - start);
+  }
+  return MC_HTTP_READY;
+}
+
+/* Each step calls back at most once, as the last thing that it does. */
+static gint
+step (McFetchHandle *fetch, GError **error)
+{
+  if (fetch->resource->changed)
+    return mc_http_resource_fail_changed (fetch->resource, "as before", error);
+  if (!fetch->answer)
+    return ask (fetch, error);
+  return fetch->admitted ? deliver (fetch, error) : admit (fetch, error);
+}
+
+static void
+fetch_cancel (McFetchHandle *fetch)
+{
+  fetch->over = TRUE;
+  mc_clear_source (&fetch->turn);
+  g_clear_pointer (&fetch->check, mc_http_check_free);
+  g_clear_pointer (&fetch->answer, mc_http_answer_free);
+  g_rc_box_release (fetch);
+}
+
+static gboolean
+run (gpointer data)
+{
+  McFetchHandle *fetch = g_rc_box_acquire (data);
+  g_autoptr (GError) error = NULL;
+  gint result = MC_HTTP_READY;
+
+  for (guint steps = 0;
+       result == MC_HTTP_READY && !fetch->paused && !fetch->over; steps++) {
+    if (steps == STEPS_PER_TURN) {
+      g_source_set_ready_time (fetch->turn, 0);
+      break;
+    }
+    result = step (fetch, &error);
+  }
+  if (result == FINISHED || result == MC_HTTP_FAILED) {
+    if (error)
+      GST_INFO ("%s (Retry-After: %" G_GINT64_FORMAT " s)", error->message,
+          fetch->puller.retry_after_us / MC_SECOND);
+    fetch_cancel (fetch);
+    fetch->callbacks.done (fetch->user, error, fetch->puller.retry_after_us);
+  }
+  g_rc_box_release (fetch);
+  return G_SOURCE_CONTINUE;
+}
+
+static McFetchHandle *
+fetch_new (McSource *parent, guint64 offset, guint64 length,
+    const McFetchCallbacks *callbacks, gpointer user)
+{
+  McFetchHandle *fetch = g_rc_box_new0 (McFetchHandle);
+
+  fetch->puller.wake = run;
+  fetch->resource = &((Source *) parent)->resource;
+  fetch->callbacks = *callbacks;
+  fetch->user = user;
+  /* Servers count in signed numbers. */
+  fetch->position = MIN (offset, G_MAXINT64 - 1);
+  fetch->end = length > G_MAXINT64 - fetch->position ? MC_SIZE_UNKNOWN
+                                                     : fetch->position + length;
+  fetch->turn = mc_timer_new (run, fetch);
+  g_source_set_ready_time (fetch->turn, 0);
+  return fetch;
+}
+
+static void
+fetch_pause (McFetchHandle *fetch, gboolean paused)
+{
+  if (fetch->paused && !paused)
+    g_source_set_ready_time (fetch->turn, 0);
+  fetch->paused = paused;
+}
+
+static void
+source_free (McSource *source)
+{
+  mc_http_resource_clear (&((Source *) source)->resource);
   g_free (source);
 }
 
@@ -24,7 +303,6 @@ McSource *
 mc_http_source_new (McHttpClient *client, const gchar *url, GError **error)
 {
   GUri *parsed = mc_http_url_parse (NULL, url);
-  McHttpSource *source;
 
   if (!parsed) {
     g_set_error_literal (error, MC_ERROR, MC_ERROR_SETTINGS,
@@ -32,64 +310,18 @@ mc_http_source_new (McHttpClient *client, const gchar *url, GError **error)
     return NULL;
   }
 
-  source = g_new0 (McHttpSource, 1);
-  source->parent = (McSource){
-    .fetch = mc_http_fetch_new,
-    .pause = mc_http_fetch_pause,
-    .cancel = mc_http_fetch_cancel,
-    .free = source_free,
-  };
-  source->client = mc_http_client_ref (client);
-  source->url = parsed;
-  source->name = mc_http_url_dup_file_name (parsed);
-  g_mutex_init (&source->lock);
+  Source *source = g_new (Source, 1);
+  source->parent =
+      (McSource){ fetch_new, fetch_pause, fetch_cancel, source_free };
+  mc_http_resource_init (&source->resource, client, parsed);
   return &source->parent;
-}
-
-void
-mc_http_source_note_response (
-    McHttpSource *source, GUri *url, const McHttpHead *head)
-{
-  g_autoptr (GUri) stripped = mc_http_url_strip (url);
-
-  source->has_ranges = head->kind == MC_HTTP_PART;
-  g_clear_pointer (&source->shortcut, g_uri_unref);
-  /* A redirect may have turned another method into GET. */
-  if (url != source->url && !source->client->options.method)
-    source->shortcut = g_uri_ref (url);
-
-  g_mutex_lock (&source->lock);
-  g_free (source->final_url);
-  g_free (source->type);
-  source->final_url = g_uri_to_string (stripped);
-  source->type = *head->type ? g_strdup (head->type) : NULL;
-  g_mutex_unlock (&source->lock);
-}
-
-gint
-mc_http_source_fail_changed (McHttpSource *source, GError **error)
-{
-  source->changed = TRUE;
-  g_set_error (error, MC_ERROR, MC_ERROR_CHANGED,
-      "%s changed on %s while it was being downloaded.", source->name,
-      g_uri_get_host (source->url));
-  return MC_HTTP_FAILED;
 }
 
 gchar *
 mc_http_source_dup_final_url (McSource *source)
 {
-  McHttpSource *self = (McHttpSource *) source;
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+  GUri *url = ((Source *) source)->resource.final_url;
+  g_autoptr (GUri) stripped = url ? mc_http_url_strip (url) : NULL;
 
-  return g_strdup (self->final_url);
-}
-
-gchar *
-mc_http_source_dup_content_type (McSource *source)
-{
-  McHttpSource *self = (McHttpSource *) source;
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
-
-  return g_strdup (self->type);
+  return stripped ? g_uri_to_string (stripped) : NULL;
 }

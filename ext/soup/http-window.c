@@ -13,9 +13,12 @@
 #define SLOW_BYTES 65536
 #define SLOW_AFTER_US MC_SECOND
 #define OPEN_BYTES (16 << 20)
+/* A rate over less time than this is that of one burst. */
 #define MIN_MEASUREMENT_US (50 * MC_MSECOND)
 /* Radios and busy threads deliver in bursts, however short the round trip. */
 #define MIN_ROUND_TRIP_US (10 * MC_MSECOND)
+/* After a silence this long, nothing was being asked for: it is not measured.
+ */
 #define IDLE_US MC_SECOND
 
 static void

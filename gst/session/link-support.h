@@ -6,34 +6,10 @@
 
 #include "protocol/wire/types.h"
 
-#include <glib-unix.h>
 #include <sys/time.h>
 
 /* Magic, version and group tag. */
 #define MC_PACKET_PREFIX_SIZE (MC_GROUP_TAG_OFFSET + 4)
-
-/* Watches `fd` in `context`; NULL is the global default. */
-static inline GSource *
-mc_watch_fd (GMainContext *context, gint fd, GIOCondition condition,
-    GUnixFDSourceFunc func, gpointer user)
-{
-  GSource *source = g_unix_fd_source_new (fd, condition);
-
-  /* Otherwise GLib takes the descriptor out of the poll at each dispatch. */
-  g_source_set_can_recurse (source, TRUE);
-  g_source_set_callback (source, G_SOURCE_FUNC (func), user, NULL);
-  g_source_attach (source, context);
-  return source;
-}
-
-static inline void
-mc_clear_source (GSource **source)
-{
-  if (*source) {
-    g_source_destroy (*source);
-    g_clear_pointer (source, g_source_unref);
-  }
-}
 
 /* The kernel stamps packets with the wall clock. One reading of both clocks
  * converts a batch of such stamps. */

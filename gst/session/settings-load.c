@@ -5,16 +5,17 @@
 
 #include "session/settings-load.h"
 
+#include "session/report.h"
+
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
 
+#define GST_CAT_DEFAULT MC_CAT_SESSION
+
 #define CONFIG_VERSION "1"
 #define MAX_FILE_SIZE 65536
 #define NAME_CHARACTERS G_CSET_a_2_z G_CSET_A_2_Z G_CSET_DIGITS "-_"
-
-#define FAIL(error, ...)                                                       \
-  (g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS, __VA_ARGS__), FALSE)
 
 /* Without a byte-order mark, UTF-16 shows in the zero beside its first
  * character. */
@@ -74,13 +75,13 @@ mc_settings_read_key (const McSettings *settings, gchar **key, GError **error)
     return TRUE;
   }
   if (settings->key)
-    return FAIL (error, "Set either key or key-file, not both.");
+    return MC_REFUSE (error, "Set either key or key-file, not both.");
 
   g_auto (GStrv) lines = read_lines (settings->key_file, error);
   if (!lines)
     return FALSE;
   if (!lines[0] || !*lines[0] || strlen (lines[0]) > MC_MAX_KEY_SIZE)
-    return FAIL (error,
+    return MC_REFUSE (error,
         "The first line of %s must be a passphrase of 1 to %d bytes.",
         settings->key_file, MC_MAX_KEY_SIZE);
   *key = g_strdup (lines[0]);
@@ -138,12 +139,12 @@ parse_line (McSettings *layer, gchar *line, GError **error)
   if (strchr ("#;", *g_strchug (line)))
     return TRUE;
   if (!g_utf8_validate (line, -1, NULL))
-    return FAIL (error, "This is not UTF-8; save the file as UTF-8.");
+    return MC_REFUSE (error, "This is not UTF-8; save the file as UTF-8.");
   line = trim (line);
   if (strchr ("#;", *line) || g_ascii_strcasecmp (line, "[microcast]") == 0)
     return TRUE;
   if (*line == '[')
-    return FAIL (error, "The only section is [microcast].");
+    return MC_REFUSE (error, "The only section is [microcast].");
 
   gchar *equals = strchr (line, '=');
   if (equals) {
@@ -151,7 +152,7 @@ parse_line (McSettings *layer, gchar *line, GError **error)
     line = trim (line);
   }
   if (!equals || !*line || line[strspn (line, NAME_CHARACTERS)])
-    return FAIL (error, "Expected NAME=VALUE.");
+    return MC_REFUSE (error, "Expected NAME=VALUE.");
 
   g_autofree gchar *name = g_strdelimit (g_ascii_strdown (line, -1), "_", '-');
   const McSetting *setting = mc_setting_find (name);
@@ -160,17 +161,18 @@ parse_line (McSettings *layer, gchar *line, GError **error)
           (setting->type == MC_SETTING_STRING ||
               setting->type == MC_SETTING_STRINGS));
   if (!value)
-    return FAIL (error,
+    return MC_REFUSE (error,
         "Put the value of %s in quotes, to show whether a comment follows it.",
         name);
   if (g_str_equal (name, "version"))
     return g_str_equal (value, CONFIG_VERSION) ||
-        FAIL (error, "Only version " CONFIG_VERSION " of this file is known.");
+        MC_REFUSE (
+            error, "Only version " CONFIG_VERSION " of this file is known.");
   if (setting && (setting->flags & MC_SETTING_PER_STREAM))
-    return FAIL (error,
+    return MC_REFUSE (error,
         "%s belongs to one stream; put it in the URI or a property.", name);
   if (setting && mc_settings_is_given (layer, name))
-    return FAIL (error, "%s is set twice.", name);
+    return MC_REFUSE (error, "%s is set twice.", name);
   return mc_settings_parse (layer, name, value, error);
 }
 
@@ -182,6 +184,7 @@ load_file (McSettings *settings, const gchar *path, GError **error)
 
   if (!lines)
     return FALSE;
+  GST_DEBUG ("reading settings from %s", path);
   for (guint i = 0; lines[i]; i++) {
     if (!parse_line (layer, lines[i], error)) {
       g_prefix_error (error, "%s, line %u: ", path, i + 1);
@@ -248,7 +251,8 @@ parse_pair (McSettings *layer, gchar *pair, GError **error)
   gchar *equals = strchr (pair, '=');
 
   if (!equals)
-    return !mc_setting_find (pair) || FAIL (error, "%s needs a value.", pair);
+    return !mc_setting_find (pair) ||
+        MC_REFUSE (error, "%s needs a value.", pair);
   *equals = '\0';
   if (g_strv_contains (foreign, pair))
     return TRUE;
@@ -256,9 +260,9 @@ parse_pair (McSettings *layer, gchar *pair, GError **error)
   const McSetting *setting = mc_setting_find (pair);
   g_autofree gchar *value = g_uri_unescape_string (equals + 1, NULL);
   if (!value)
-    return FAIL (error, "Write a percent sign in %s as %%25.", pair);
+    return MC_REFUSE (error, "Write a percent sign in %s as %%25.", pair);
   if (setting && (setting->flags & MC_SETTING_TRUSTED))
-    return FAIL (error,
+    return MC_REFUSE (error,
         "%s cannot be set in a URI; use the config file or a property.", pair);
   return mc_settings_parse (layer, pair, value, error);
 }

@@ -92,6 +92,8 @@ typedef enum {
   MC_SETTING_MUTABLE = 1 << 4, /* may change while playing */
   MC_SETTING_PER_STREAM = 1 << 5, /* not in the config file or environment */
   MC_SETTING_TRUSTED = 1 << 6, /* not in a URI, which anyone may have made */
+  MC_SETTING_REQUEST = 1 << 7, /* shapes every HTTP request */
+  MC_SETTING_PERSONAL = 1 << 8, /* shapes only those for the user's own URLs */
 } McSettingFlags;
 
 typedef struct {
@@ -114,6 +116,11 @@ GType mc_setting_get_value_type (const McSetting *setting);
 /* The defaults, with nothing given. */
 McSettings *mc_settings_new (void);
 McSettings *mc_settings_copy (const McSettings *settings);
+/* A copy in which the settings that have none of `flags` are zero. */
+McSettings *mc_settings_select (const McSettings *settings, guint flags);
+/* Whether they agree in the settings that have any of `flags`. */
+gboolean mc_settings_equal (
+    const McSettings *a, const McSettings *b, guint flags);
 void mc_settings_free (McSettings *settings);
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (McSettings, mc_settings_free)

@@ -65,19 +65,17 @@ measure (const Case *c)
 {
   g_autoptr (McOrigin) origin = mc_origin_new_full ("127.0.0.1", c->security);
   g_autofree gchar *url = mc_origin_url (origin, "/film.mp4");
-  g_autoptr (McHttpClient) client = NULL;
+  g_autoptr (McSettings) settings = mc_settings_new ();
+  McHttpProducer *http = mc_http_producer_new ();
   McOriginCounters counters;
-  McHttpOptions options;
   McSource *source;
   gdouble start;
 
   mc_origin_add_pattern (origin, "/film.mp4", 1, c->size);
   mc_origin_set_behaviour (
       origin, &(McOriginBehaviour){ .rate_bps = c->rate_bps });
-  mc_http_options_init (&options);
-  options.ssl_ca_file = mc_origin_get_ca_file (origin);
-  client = mc_http_client_new (&options, NULL);
-  source = mc_http_source_new (client, url, NULL);
+  settings->ssl_ca_file = g_strdup (mc_origin_get_ca_file (origin));
+  source = http->make_source (http, settings, url, NULL, FALSE, NULL);
   fetch (source, 0, 1);
 
   start = cpu_seconds ();
@@ -89,8 +87,7 @@ measure (const Case *c)
       (gdouble) counters.request_bytes / counters.requests);
 
   source->free (source);
-  while (mc_http_is_busy ())
-    g_main_context_iteration (NULL, TRUE);
+  http->free (http);
 }
 
 int

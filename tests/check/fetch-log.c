@@ -4,7 +4,11 @@
 
 McOrigin *origin;
 McSource *source;
-McHttpOptions options;
+McSettings options;
+const gchar *home_url;
+gboolean lending;
+
+static McSettings *defaults;
 
 static void
 on_info (gpointer user, const McOriginInfo *info)
@@ -121,15 +125,14 @@ film_origin_new (const gchar *address, McOriginSecurity security)
 }
 
 McSource *
-source_for_url (const gchar *url, const McHttpOptions *with)
+source_for_url (const gchar *url, const McSettings *with)
 {
   g_autoptr (McHttpClient) client = NULL;
   g_autoptr (GError) error = NULL;
-  McHttpOptions defaults;
   McSource *made;
 
-  mc_http_options_init (&defaults);
-  client = mc_http_client_new (with ? with : &defaults, &error);
+  client =
+      mc_http_client_new (with ? with : defaults, home_url, lending, &error);
   g_assert_no_error (error);
   made = mc_http_source_new (client, url, &error);
   g_assert_no_error (error);
@@ -137,7 +140,7 @@ source_for_url (const gchar *url, const McHttpOptions *with)
 }
 
 McSource *
-source_for (McOrigin *server, const gchar *path, const McHttpOptions *with)
+source_for (McOrigin *server, const gchar *path, const McSettings *with)
 {
   g_autofree gchar *url = mc_origin_url (server, path);
 
@@ -165,7 +168,10 @@ film_set_up (void)
   /* No proxy of the user's may take these requests elsewhere. */
   g_setenv ("GIO_USE_PROXY_RESOLVER", "dummy", TRUE);
   origin = film_origin_new ("127.0.0.1", MC_ORIGIN_PLAIN);
-  mc_http_options_init (&options);
+  defaults = mc_settings_new ();
+  options = *defaults;
+  home_url = NULL;
+  lending = FALSE;
   reopen (FILM);
 }
 
@@ -174,4 +180,5 @@ film_tear_down (void)
 {
   g_clear_pointer (&source, source_free);
   g_clear_pointer (&origin, mc_origin_free);
+  g_clear_pointer (&defaults, mc_settings_free);
 }

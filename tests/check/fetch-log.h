@@ -6,7 +6,7 @@
 #pragma once
 
 #include "origin-server.h"
-#include "soup/http.h"
+#include "soup/http-source.h"
 
 #include <gst/check/gstcheck.h>
 
@@ -45,9 +45,9 @@ void assert_fails (
 /* An origin that serves FILM. */
 McOrigin *film_origin_new (const gchar *address, McOriginSecurity security);
 /* On a client of its own; NULL `with` are the defaults. */
-McSource *source_for_url (const gchar *url, const McHttpOptions *with);
+McSource *source_for_url (const gchar *url, const McSettings *with);
 McSource *source_for (
-    McOrigin *server, const gchar *path, const McHttpOptions *with);
+    McOrigin *server, const gchar *path, const McSettings *with);
 /* Also waits until nothing of it is left in the context. */
 void source_free (McSource *from);
 
@@ -55,7 +55,10 @@ void source_free (McSource *from);
  * are the defaults. */
 extern McOrigin *origin;
 extern McSource *source;
-extern McHttpOptions options;
+extern McSettings options; /* owns nothing that a test puts in it */
+/* As in McHttpProducer.make_source, for the sources that are made next. */
+extern const gchar *home_url;
+extern gboolean lending;
 void film_set_up (void);
 void film_tear_down (void);
 /* Replaces `source` with one for `path`, on `options`. */

@@ -4,19 +4,29 @@
 
 #include "fetch-log.h"
 
-#define LIST(...) ((const gchar *const[]){ __VA_ARGS__, NULL })
+/* They last as long as the test. */
+static GstStructure *
+headers_from (const gchar *name, const gchar *value)
+{
+  static GstStructure *made[3];
+  static guint count;
+  GstStructure **slot = &made[count++ % G_N_ELEMENTS (made)];
+
+  gst_clear_structure (slot);
+  return *slot = gst_structure_new ("h", name, G_TYPE_STRING, value, NULL);
+}
 
 static void
 set_all_credentials (void)
 {
-  static const gchar *const cookies[] = { "a=secret", "b=2", NULL };
-  static const gchar *const headers[] = { "X-Api-Key", "secret", "Cookie",
-    "c=secret", "Referer", "http://player.test/", NULL };
+  static gchar *cookies[] = { "a=secret", "b=2", NULL };
 
   options.user_id = "me";
   options.user_pw = "secret";
   options.cookies = cookies;
-  options.extra_headers = headers;
+  options.extra_headers = headers_from ("X-Api-Key", "secret");
+  gst_structure_set (options.extra_headers, "Cookie", G_TYPE_STRING, "c=secret",
+      "Referer", G_TYPE_STRING, "http://player.test/", NULL);
 }
 
 static void
@@ -118,7 +128,7 @@ GST_START_TEST (test_credentials_stay_with_the_manifest)
   g_autoptr (McSource) elsewhere = NULL;
 
   set_all_credentials ();
-  options.home_url = home;
+  home_url = home;
   BEHAVE (origin, .basic_auth = "you:secret", .cookie = "a=secret");
   reopen (FILM);
   assert_fetches (source, 0, 1000);
@@ -136,7 +146,7 @@ GST_START_TEST (test_lent_fetches_carry_no_credentials)
   g_autoptr (McSource) lent = NULL;
 
   set_all_credentials ();
-  options.lent = options.allow_local = TRUE;
+  lending = options.lend_local = TRUE;
   lent = source_for_url (url, &options);
   assert_fetches (lent, 0, 1000);
   BEHAVE (origin, .basic_auth = "me:secret");
@@ -172,13 +182,13 @@ GST_START_TEST (test_proxy)
   assert_fetches (source, 0, 1000);
   assert_fetches (source, 1000, 1000);
 
-  options.lent = TRUE;
+  lending = TRUE;
   reopen (FILM);
   assert_fails (source, 0, MC_ERROR_ORIGIN, "through a proxy");
   assert_equals_int (mc_origin_get_counters (origin).connections, 0);
 
   /* An origin that poses as a proxy gets nothing. */
-  options.lent = FALSE;
+  lending = FALSE;
   options.proxy = NULL;
   BEHAVE (origin, .proxy_auth = "p:secret");
   reopen (FILM);
@@ -212,7 +222,7 @@ GST_START_TEST (test_tunnel_keeps_secrets_on_their_side)
 
   mc_origin_set_hook (proxy, guard_tunnels, NULL);
   options.proxy = address;
-  options.ssl_ca_file = mc_origin_get_ca_file (proxy);
+  options.ssl_ca_file = (gchar *) mc_origin_get_ca_file (proxy);
   refused = source_for_url (url, &options);
   assert_fails (refused, 0, MC_ERROR_NOT_AUTHORIZED, "407");
 
@@ -253,9 +263,9 @@ GST_START_TEST (test_certificates)
       g_tls_file_database_new (mc_origin_get_ca_file (good), NULL);
 
   assert_trust (good, "known authority");
-  options.ssl_ca_file = mc_origin_get_ca_file (good);
+  options.ssl_ca_file = (gchar *) mc_origin_get_ca_file (good);
   assert_trust (good, NULL);
-  options.ssl_ca_file = mc_origin_get_ca_file (misnamed);
+  options.ssl_ca_file = (gchar *) mc_origin_get_ca_file (misnamed);
   assert_trust (good, "known authority");
   assert_trust (misnamed, "another host");
   options.tls_database = database;
@@ -273,7 +283,8 @@ GST_START_TEST (test_ca_file_beside_the_system)
       g_tls_file_database_new (mc_origin_get_ca_file (public), NULL);
 
   g_tls_backend_set_default_database (g_tls_backend_get_default (), system);
-  options.ssl_ca_file = mc_origin_get_ca_file (private);
+  options.ssl_ca_file = (gchar *) mc_origin_get_ca_file (private);
+  options.ssl_use_system_ca_file = TRUE;
   assert_trust (public, NULL);
   options.ssl_use_system_ca_file = FALSE;
   assert_trust (public, "known authority");
@@ -284,16 +295,16 @@ GST_END_TEST;
 GST_START_TEST (test_impossible_options)
 {
   const struct {
-    McHttpOptions options;
+    McSettings options;
     const gchar *named;
   } cases[] = {
     { { .user_agent = "a\r\nsecret: 1" }, "user-agent" },
     { { .method = "HEAD" }, "method" },
     { { .method = "GET /secret" }, "method" },
-    { { .cookies = LIST ("a=secret\n") }, "cookies" },
-    { { .extra_headers = LIST ("a: secret", "1") }, "extra-headers" },
-    { { .extra_headers = LIST ("Key", "secret\r\nb: 1") }, "Key" },
-    { { .extra_headers = LIST ("range", "bytes=1-") }, "range" },
+    { { .cookies = (gchar *[]){ "a=secret\n", NULL } }, "cookies" },
+    { { .extra_headers = headers_from ("a: secret", "1") }, "extra-headers" },
+    { { .extra_headers = headers_from ("Key", "secret\r\nb: 1") }, "Key" },
+    { { .extra_headers = headers_from ("range", "bytes=1-") }, "range" },
     { { .proxy = "gopher://me:secret@host" }, "proxy" },
     { { .ssl_ca_file = "/nonexistent/ca.pem" }, "/nonexistent/ca.pem" },
     { { .ssl_ca_file = "/dev/null" }, "no PEM certificate" },
@@ -303,7 +314,7 @@ GST_START_TEST (test_impossible_options)
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
     g_autoptr (GError) error = NULL;
 
-    fail_if (mc_http_client_new (&cases[i].options, &error));
+    fail_if (mc_http_client_new (&cases[i].options, NULL, FALSE, &error));
     g_assert_error (error, MC_ERROR, MC_ERROR_SETTINGS);
     fail_unless (strstr (error->message, cases[i].named), "%s", error->message);
     fail_if (strstr (error->message, "secret"));

@@ -6,7 +6,7 @@
 
 #include "fetch-log.h"
 
-#include "soup/http-url.h"
+#include "soup/http-message.h"
 
 #include <sched.h>
 #include <stdio.h>
@@ -42,7 +42,7 @@ GST_START_TEST (test_lent_fetches_stay_off_local_addresses)
   g_autoptr (McOrigin) inner = film_origin_new ("0.0.0.0", MC_ORIGIN_PLAIN);
   g_autoptr (McSource) redirected = NULL, allowed = NULL;
 
-  options.lent = TRUE;
+  lending = TRUE;
   redirected = source_for (public, FILM, &options);
   assert_fetches (redirected, 0, 1000);
   for (guint i = 0; i < G_N_ELEMENTS (hosts); i++) {
@@ -57,7 +57,7 @@ GST_START_TEST (test_lent_fetches_stay_off_local_addresses)
   }
 
   /* Connections are accepted in order, so this one shows any before it. */
-  options.allow_local = TRUE;
+  options.lend_local = TRUE;
   allowed = source_for (inner, FILM, &options);
   assert_fetches (allowed, 0, 1000);
   assert_equals_int (mc_origin_get_counters (inner).connections, 1);

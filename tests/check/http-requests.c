@@ -6,7 +6,8 @@
 
 GST_START_TEST (test_sources_share_connections)
 {
-  g_autoptr (McHttpClient) client = mc_http_client_new (&options, NULL);
+  g_autoptr (McHttpClient) client =
+      mc_http_client_new (&options, NULL, FALSE, NULL);
   g_autofree gchar *url = mc_origin_url (origin, FILM);
   McOriginCounters counters;
 
@@ -22,9 +23,9 @@ GST_START_TEST (test_sources_share_connections)
   assert_equals_int (counters.requests, 10);
   fail_if (counters.request_bytes > 10 * 160);
 
-  fail_unless (mc_http_client_matches (client, &options));
+  fail_unless (mc_http_client_matches (client, &options, NULL, FALSE));
   options.keep_alive = FALSE;
-  fail_if (mc_http_client_matches (client, &options));
+  fail_if (mc_http_client_matches (client, &options, NULL, FALSE));
   reopen (FILM);
   assert_fetches (source, 0, 10);
   assert_fetches (source, 0, 10);
@@ -160,7 +161,7 @@ GST_START_TEST (test_signed_urls_expire)
   mc_origin_add_pattern (origin, "/expired.mp4", 9, 50000);
   for (guint i = 0; i < G_N_ELEMENTS (endings); i++) {
     g_autofree gchar *expected = mc_origin_url (origin, FILM "?sig=3");
-    g_autofree gchar *url = NULL, *type = NULL;
+    g_autofree gchar *url = NULL;
 
     mc_origin_set_hook (origin, NULL, NULL);
     signer = (Signer){ .expired = endings[i] };
@@ -173,9 +174,7 @@ GST_START_TEST (test_signed_urls_expire)
     assert_equals_int (
         mc_origin_count_requests (origin, "/start"), 3 * (i + 1));
     url = mc_http_source_dup_final_url (source);
-    type = mc_http_source_dup_content_type (source);
     assert_equals_string (url, expected);
-    assert_equals_string (type, "video/mp4");
   }
 }
 GST_END_TEST;
@@ -227,7 +226,7 @@ GST_END_TEST;
 
 GST_START_TEST (test_silence_times_out)
 {
-  options.timeout_us = 50 * MC_MSECOND;
+  options.timeout = 1;
   reopen (FILM);
   for (gint mute = FALSE; mute <= TRUE; mute++) {
     g_autoptr (FetchLog) log = NULL;
@@ -279,7 +278,7 @@ cancel_and_free (McSource *from, FetchLog *one, FetchLog *other)
 /* With no timeout, anything that waited for the origin would hang in these. */
 GST_START_TEST (test_cancel_at_every_stage)
 {
-  options.timeout_us = 0;
+  options.timeout = 0;
   for (guint i = 0; i < 40; i++) {
     gboolean mute = i % 2;
     McSource *from = source_for (origin, FILM, &options);
@@ -322,8 +321,8 @@ GST_START_TEST (test_cancel_in_tls)
   McSource *from;
   FetchLog *one, *other;
 
-  options.timeout_us = 0;
-  options.ssl_ca_file = mc_origin_get_ca_file (secure);
+  options.timeout = 0;
+  options.ssl_ca_file = (gchar *) mc_origin_get_ca_file (secure);
   fail_unless (g_socket_listen (listener, NULL));
   from = source_for_url (url, &options);
   one = fetch_start (from, 1000, 1000);
@@ -391,7 +390,7 @@ drop_client (gpointer client)
 GST_START_TEST (test_client_is_dropped_on_another_thread)
 {
   g_autoptr (GMainContext) context = g_main_context_new ();
-  McHttpClient *client = mc_http_client_new (&options, NULL);
+  McHttpClient *client = mc_http_client_new (&options, NULL, FALSE, NULL);
   g_autofree gchar *url = mc_origin_url (origin, FILM);
   McSource *from = mc_http_source_new (client, url, NULL);
 

@@ -6,8 +6,8 @@ origin_server_dep = declare_dependency(
   include_directories: include_directories('.'), dependencies: gio_dep)
 fetch_log_dep = declare_dependency(
   link_with: static_library('mcfetchlog', 'fetch-log.c',
-    dependencies: [gst_check_dep, soup_dep, origin_server_dep]),
-  dependencies: [soup_dep, origin_server_dep])
+    dependencies: [gst_check_dep, soup_dep, libsoup_dep, origin_server_dep]),
+  dependencies: [soup_dep, libsoup_dep, origin_server_dep])
 
 link_probe_dep = declare_dependency(
   link_with: static_library('mclinkprobe', 'link-probe.c',
@@ -39,7 +39,7 @@ check_tests = [
   {'name': 'http-networks', 'deps': fetch_log_dep},
   {'name': 'http-requests', 'deps': fetch_log_dep, 'suite': ['threads'],
     'needs': ['openssl']},
-  {'name': 'http-versions', 'deps': [fetch_log_dep, libsoup_dep]},
+  {'name': 'http-versions', 'deps': fetch_log_dep},
   {'name': 'http-window', 'deps': soup_dep},
   {'name': 'udp-link', 'deps': link_probe_dep},
   {'name': 'udp-link-hosts', 'deps': link_probe_dep, 'needs': ['ip']},
