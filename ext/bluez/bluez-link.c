@@ -2,13 +2,18 @@
 
 #include "bluez/bluez-link.h"
 
-#include "bluez/channel.h"
 #include "bluez/finder.h"
+#include "bluez/rfcomm.h"
+#include "session/report.h"
 
 #include <gio/gunixfdlist.h>
 #include <string.h>
 
+#define GST_CAT_DEFAULT MC_CAT_LINK
+
 #define PROFILE_PATH "/org/freedesktop/gstreamer/microcast"
+/* BlueZ answers at once, and the session's thread waits: D-Bus's 25 s is long.
+ */
 #define REGISTER_TIMEOUT_MS 5000
 #define ADDRESS_SIZE 6
 
@@ -41,7 +46,7 @@ typedef struct {
   BluezLink *link;
   gchar *path;
   McAddress address;
-  McChannel *channel;
+  McRfcomm *rfcomm;
 } Peer;
 
 static void
@@ -49,7 +54,7 @@ peer_free (gpointer data)
 {
   Peer *peer = data;
 
-  mc_channel_free (peer->channel);
+  mc_rfcomm_free (peer->rfcomm);
   g_free (peer->path);
   g_free (peer);
 }
@@ -62,12 +67,13 @@ settle (BluezLink *self)
 }
 
 static void
-hang_up (BluezLink *self, const gchar *path)
+hang_up (BluezLink *self, const gchar *path, const gchar *reason)
 {
   for (guint i = 0; i < self->peers->len; i++) {
     const Peer *peer = self->peers->pdata[i];
 
     if (g_str_equal (peer->path, path)) {
+      GST_INFO ("disconnected from %s: %s", path, reason);
       mc_finder_set_connected (self->finder, path, FALSE);
       g_ptr_array_remove_index (self->peers, i);
       return;
@@ -85,13 +91,13 @@ on_packet (gpointer user, McArrival arrival, const guint8 *data, gsize size)
 }
 
 static void
-on_channel_settled (gpointer user, gboolean open)
+on_rfcomm_settled (gpointer user, gboolean open)
 {
   const Peer *peer = user;
   BluezLink *self = peer->link;
 
   if (!open)
-    hang_up (self, peer->path);
+    hang_up (self, peer->path, "it has gone, or sent what is no packet");
   settle (self);
 }
 
@@ -112,7 +118,7 @@ parse_device_path (const gchar *path, guint8 *bytes)
 static gboolean
 accept_connection (BluezLink *self, GVariant *arguments, GUnixFDList *fds)
 {
-  static const McChannelCallbacks callbacks = { on_packet, on_channel_settled };
+  static const McRfcommCallbacks callbacks = { on_packet, on_rfcomm_settled };
   McAddress address = { self->index, MC_ADDRESS_BLUETOOTH };
   const gchar *path;
   gint handle;
@@ -123,17 +129,19 @@ accept_connection (BluezLink *self, GVariant *arguments, GUnixFDList *fds)
     return FALSE;
 
   /* A device that calls again has lost its end of the old connection. */
-  hang_up (self, path);
+  hang_up (self, path, "it calls again");
 
   gint fd = self->peers->len < MC_BLUEZ_MAX_CONNECTIONS
       ? g_unix_fd_list_get (fds, handle, NULL)
       : -1;
+  GST_INFO ("%s %s, beside %u others", fd < 0 ? "refusing" : "connected to",
+      path, self->peers->len);
   if (fd < 0)
     return FALSE;
 
   Peer *peer = g_new (Peer, 1);
   *peer = (Peer){ self, g_strdup (path), address,
-    mc_channel_new (fd, self->context, &callbacks, peer) };
+    mc_rfcomm_new (fd, self->context, &callbacks, peer) };
   g_ptr_array_add (self->peers, peer);
   mc_finder_set_connected (self->finder, path, TRUE);
   return TRUE;
@@ -162,7 +170,7 @@ on_profile_call (GDBusConnection *bus, const gchar *sender, const gchar *path,
   } else if (ok && g_str_equal (method, "RequestDisconnection")) {
     const gchar *device;
     g_variant_get (arguments, "(&o)", &device);
-    hang_up (self, device);
+    hang_up (self, device, "BlueZ asks for it");
   }
 
   if (ok)
@@ -196,6 +204,7 @@ on_bluez_owner_changed (BluezLink *self)
 {
   g_autofree gchar *owner = get_bluez_owner (self);
 
+  GST_INFO ("bluetoothd has %s", owner ? "started" : "gone");
   if (owner)
     register_profile (self, NULL);
 }
@@ -211,7 +220,7 @@ bluez_link_send (
     const Peer *peer = self->peers->pdata[i];
 
     if (to_group || memcmp (to, &peer->address, sizeof *to) == 0)
-      mc_channel_send (peer->channel, to_group, data, size);
+      mc_rfcomm_send (peer->rfcomm, to_group, data, size);
   }
 }
 
@@ -221,7 +230,7 @@ bluez_link_flush (McLink *link)
   const BluezLink *self = (BluezLink *) link;
 
   for (guint i = 0; i < self->peers->len; i++)
-    mc_channel_flush (((Peer *) self->peers->pdata[i])->channel);
+    mc_rfcomm_flush (((Peer *) self->peers->pdata[i])->rfcomm);
 }
 
 static void
@@ -252,10 +261,8 @@ refuse (GError **error, const gchar *reason, GError *cause)
 {
   if (cause)
     g_dbus_error_strip_remote_error (cause);
-  g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS,
-      "Cannot use Bluetooth: %s%s%s%s.", reason, cause ? " (" : "",
-      cause ? cause->message : "", cause ? ")" : "");
-  return FALSE;
+  return MC_REFUSE (error, "Cannot use Bluetooth: %s%s%s%s.", reason,
+      cause ? " (" : "", cause ? cause->message : "", cause ? ")" : "");
 }
 
 static gboolean
@@ -308,7 +315,10 @@ mc_bluez_link_new (guint8 index, guint32 group_tag,
   BluezLink *self = g_new (BluezLink, 1);
 
   *self = (BluezLink){
-    .parent = { { 0 }, bluez_link_send, bluez_link_flush, bluez_link_free },
+    .parent = { .name = "bluetooth",
+        .send = bluez_link_send,
+        .flush = bluez_link_flush,
+        .free = bluez_link_free },
     .callbacks = *callbacks,
     .user = user,
     .context = g_main_context_ref_thread_default (),

@@ -2,8 +2,10 @@
 
 #include "bluez/finder.h"
 
-#include "protocol/wire/types.h"
 #include "session/loop.h"
+#include "session/report.h"
+
+#define GST_CAT_DEFAULT MC_CAT_LINK
 
 #define ADAPTER "org.bluez.Adapter1"
 #define DEVICE "org.bluez.Device1"
@@ -127,6 +129,8 @@ follow_adapter (McFinder *self)
     g_object_unref (self->adapter);
   }
   self->adapter = find_adapter (self->bluez, TRUE);
+  if (!self->adapter)
+    GST_INFO ("waiting for a Bluetooth adapter that is switched on");
   self->scanning = FALSE;
   scan_soon (self);
 }
@@ -135,6 +139,7 @@ static void
 toggle_scan (McFinder *self, McTime now)
 {
   self->scanning = !self->scanning;
+  GST_INFO ("%s a Bluetooth search", self->scanning ? "starting" : "ending");
   if (self->scanning) {
     if (!is_set (self->adapter, "Discoverable"))
       set_visible (self, TRUE);
@@ -185,6 +190,7 @@ dial (McFinder *self, McTime now)
     next->dials_left = 0;
     return now;
   }
+  GST_INFO ("calling %s", path);
   call (device, "ConnectProfile", g_variant_new ("(s)", self->uuid));
   next->dials_left--;
   self->dialling_until = now + DIAL_US;
@@ -193,7 +199,7 @@ dial (McFinder *self, McTime now)
 }
 
 static gboolean
-on_timer (GSource *source, GSourceFunc unused, gpointer user)
+on_timer (gpointer user)
 {
   McFinder *self = user;
   McTime now = g_get_monotonic_time (), next = -1;
@@ -205,7 +211,7 @@ on_timer (GSource *source, GSourceFunc unused, gpointer user)
     next = dial (self, now);
     next = MIN (next, self->next_scan_change);
   }
-  g_source_set_ready_time (source, next);
+  g_source_set_ready_time (self->timer, next);
   return G_SOURCE_CONTINUE;
 }
 
@@ -303,16 +309,13 @@ mc_finder_set_connected (
 McFinder *
 mc_finder_new (GDBusObjectManager *bluez, const gchar *uuid)
 {
-  static GSourceFuncs timer_funcs = { .dispatch = on_timer };
   McFinder *self = g_new0 (McFinder, 1);
 
   self->bluez = bluez;
   self->uuid = g_strdup (uuid);
   self->candidates =
       g_hash_table_new_full (g_str_hash, g_str_equal, g_free, g_free);
-  self->timer = g_source_new (&timer_funcs, sizeof (GSource));
-  g_source_set_callback (self->timer, NULL, self, NULL);
-  g_source_attach (self->timer, g_main_context_get_thread_default ());
+  self->timer = mc_timer_new (on_timer, self);
 
   g_signal_connect_swapped (bluez, "object-added", G_CALLBACK (consider), self);
   g_signal_connect_swapped (

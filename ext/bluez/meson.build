@@ -7,7 +7,7 @@ endif
 bluez_link_dep = declare_dependency(
   link_with: static_library('mcbluez',
     'bluez-link.c',
-    'channel.c',
     'finder.c',
+    'rfcomm.c',
     dependencies: session_dep),
   compile_args: '-DHAVE_BLUETOOTH', dependencies: session_dep)

@@ -5,8 +5,11 @@
 #include "pcap/filter.h"
 #include "session/link-support.h"
 #include "session/loop.h"
+#include "session/report.h"
 
 #include <pcap/pcap.h>
+
+#define GST_CAT_DEFAULT MC_CAT_LINK
 
 /* The kernel's ring has slots of one size, and all of it counts as resident.
  * So slots start at one MTU, and grow only if aggregated frames turn up. */
@@ -142,12 +145,6 @@ open_handle (gpointer data)
   return NULL;
 }
 
-static gboolean
-dispatch_opening (GSource *source, GSourceFunc func, gpointer user)
-{
-  return func (user);
-}
-
 static void
 finalize_opening (GSource *source)
 {
@@ -162,7 +159,7 @@ static gboolean on_opened (gpointer user);
 static void
 start_opening (Capture *self)
 {
-  static GSourceFuncs funcs = { .dispatch = dispatch_opening,
+  static GSourceFuncs funcs = { .dispatch = mc_timer_dispatch,
     .finalize = finalize_opening };
 
   self->opening = g_source_new (&funcs, sizeof (Opening));
@@ -214,6 +211,7 @@ on_readable (gint fd, GIOCondition condition, gpointer user)
   if (pcap_dispatch (self->handle, FRAMES_PER_READ, on_frame, user) < 0) {
     self->parent.advice = describe_failure (
         self->parser.config.interface, pcap_geterr (self->handle));
+    GST_INFO ("not overhearing: %s", self->parent.advice);
     mc_clear_source (&self->opening);
     stop_reading (self);
   } else if (self->needed_slot_bytes > self->slot_bytes && !self->opening) {
@@ -232,12 +230,14 @@ on_opened (gpointer user)
   if (opening->handle) {
     stop_reading (self);
     self->handle = g_steal_pointer (&opening->handle);
+    GST_INFO ("overhearing on %s", opening->config.interface);
     self->parent.open = TRUE;
     self->parser.format = opening->format;
     self->watch = mc_watch_fd (self->context,
         pcap_get_selectable_fd (self->handle), G_IO_IN, on_readable, self);
   } else if (!self->handle) {
     self->parent.advice = g_steal_pointer (&opening->advice);
+    GST_INFO ("not overhearing: %s", self->parent.advice);
   }
   mc_clear_source (&self->opening);
   self->callbacks.settled (self->user);

@@ -2,8 +2,6 @@
 
 #include "session/address.h"
 
-#include "session/udp-link.h"
-
 #include <arpa/inet.h>
 #include <string.h>
 

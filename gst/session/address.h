@@ -6,6 +6,9 @@
 
 #include "protocol/wire/types.h"
 
+/* Where multicast and greetings go. */
+#define MC_UDP_PORT 19779
+
 #define MC_MAX_PEERS MC_MAX_DEVICES
 
 /* Parses the `peers` setting, such as "10.0.0.2, 10.0.0.3:5000, fe80::1,

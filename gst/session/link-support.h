@@ -11,6 +11,12 @@
 /* Magic, version and group tag. */
 #define MC_PACKET_PREFIX_SIZE (MC_GROUP_TAG_OFFSET + 4)
 
+/* Two readings of a clock are further apart only if the thread was preempted.
+ */
+#define MC_CLOCK_TOLERANCE_US 20
+/* No packet waits this long in a socket: the wall clock was set. */
+#define MC_MAX_STAMP_AGE_US (10 * MC_SECOND)
+
 /* The kernel stamps packets with the wall clock. One reading of both clocks
  * converts a batch of such stamps. */
 typedef struct {
@@ -20,7 +26,6 @@ typedef struct {
 static inline McClockPair
 mc_clock_pair_read (void)
 {
-  const McTime tolerance_us = 20;
   McClockPair now;
 
   /* Being preempted between the readings would shift the whole batch. */
@@ -28,17 +33,16 @@ mc_clock_pair_read (void)
     McTime before = g_get_monotonic_time ();
     now.wall = g_get_real_time ();
     now.monotonic = g_get_monotonic_time ();
-    if (now.monotonic - before <= tolerance_us)
+    if (now.monotonic - before <= MC_CLOCK_TOLERANCE_US)
       break;
   }
   return now;
 }
 
-/* Stays within the last seconds even if the wall clock was just set. */
 static inline McTime
 mc_clock_pair_convert (McClockPair now, struct timeval stamp)
 {
   McTime age_us = now.wall - (stamp.tv_sec * MC_SECOND + stamp.tv_usec);
 
-  return now.monotonic - CLAMP (age_us, 0, 10 * MC_SECOND);
+  return now.monotonic - CLAMP (age_us, 0, MC_MAX_STAMP_AGE_US);
 }

@@ -22,10 +22,17 @@ typedef struct {
 
 struct McLink {
   McLinkState state;
+  /* The strings last until the link's context next runs. */
+  const gchar *name; /* of its interface */
+  /* A sentence that says why the link cannot overhear and what would help. NULL
+   * if it can, was not asked to, or is still opening the capture; `settled` is
+   * called when that ends. */
+  const gchar *capture_advice;
 
   /* Copies the packet into a batch; what cannot be sent is lost. */
   void (*send) (
       McLink *link, const McAddress *to, const guint8 *data, gsize size);
   void (*flush) (McLink *link);
+  /* Flushes first. */
   void (*free) (McLink *link);
 };

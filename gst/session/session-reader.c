@@ -5,11 +5,11 @@
 #include <string.h>
 
 #include "session/location.h"
-#include "session/session-private.h"
 
 struct McSessionReader {
   McSession *session;
-  /* Under the session's lock */
+  McGate *gate;
+  /* Under the gate's lock */
   McReader *reader;
   McAccount *account;
   gboolean flushing;
@@ -61,7 +61,7 @@ mc_session_reader_configure (McSession *session, McReaderConfig *config,
   config->content_id = g_string_chunk_insert (*strings, id);
   config->name = settings->stream_name;
   /* A local file needs no copy that lasts. */
-  config->lasting = url && session->settings->cache_dir;
+  config->lasting = url && mc_session_get_settings (session)->cache_dir;
   if (url && strlen (url) <= MC_MAX_URL_SIZE)
     config->url = g_string_chunk_insert (*strings, url);
   return TRUE;
@@ -75,16 +75,17 @@ mc_session_reader_open_config (McSession *session, const McSettings *settings,
   McReaderConfig complete = *config;
 
   reader->session = mc_session_ref (session);
+  reader->gate = mc_session_get_gate (session);
   if (!config->account)
     reader->account = mc_session_new_account (session, settings);
 
-  mc_session_lock (session);
+  mc_gate_lock (reader->gate);
   if (config->account)
     reader->account = mc_account_ref (config->account);
   complete.account = reader->account;
-  reader->reader =
-      mc_reader_open (session->node, &complete, g_get_monotonic_time (), error);
-  mc_session_commit (session);
+  reader->reader = mc_reader_open (
+      reader->gate->node, &complete, g_get_monotonic_time (), error);
+  mc_gate_commit (reader->gate);
 
   if (!reader->reader)
     g_clear_pointer (&reader, mc_session_reader_close);
@@ -107,10 +108,10 @@ mc_session_reader_open (McSession *session, const McSettings *settings,
 void
 mc_session_reader_close (McSessionReader *reader)
 {
-  mc_session_lock (reader->session);
+  mc_gate_lock (reader->gate);
   g_clear_pointer (&reader->reader, mc_reader_close);
   mc_account_unref (reader->account);
-  mc_session_commit (reader->session);
+  mc_gate_commit (reader->gate);
   mc_session_release (reader->session);
   g_free (reader);
 }
@@ -119,19 +120,18 @@ McReadResult
 mc_session_reader_read (McSessionReader *reader, gsize max_size, McTime until,
     GBytes **bytes, gboolean *discont, GError **error)
 {
-  McSession *session = reader->session;
   McReadResult result = MC_READ_WAIT;
   gboolean skipped = FALSE;
 
-  mc_session_lock (session);
+  mc_gate_lock (reader->gate);
   while (!reader->flushing) {
     result = mc_reader_read (reader->reader, max_size, g_get_monotonic_time (),
         bytes, &skipped, error);
-    mc_session_kick (session);
-    if (result != MC_READ_WAIT || !mc_session_wait (session, until))
+    mc_gate_kick (reader->gate);
+    if (result != MC_READ_WAIT || !mc_gate_wait (reader->gate, until))
       break;
   }
-  mc_session_unlock (session);
+  mc_gate_unlock (reader->gate);
   if (discont)
     *discont = skipped;
   return result;
@@ -140,26 +140,23 @@ mc_session_reader_read (McSessionReader *reader, gsize max_size, McTime until,
 void
 mc_session_reader_set_flushing (McSessionReader *reader, gboolean flushing)
 {
-  mc_session_lock (reader->session);
-  reader->flushing = flushing;
-  mc_session_wake (reader->session);
-  mc_session_unlock (reader->session);
+  mc_gate_set_flag (reader->gate, &reader->flushing, flushing);
 }
 
 void
 mc_session_reader_seek (McSessionReader *reader, guint64 offset, guint64 end)
 {
-  mc_session_lock (reader->session);
+  mc_gate_lock (reader->gate);
   mc_reader_seek (reader->reader, offset, end);
-  mc_session_commit (reader->session);
+  mc_gate_commit (reader->gate);
 }
 
 void
 mc_session_reader_set_distance (McSessionReader *reader, guint64 distance)
 {
-  mc_session_lock (reader->session);
+  mc_gate_lock (reader->gate);
   mc_reader_set_distance (reader->reader, distance);
-  mc_session_commit (reader->session);
+  mc_gate_commit (reader->gate);
 }
 
 void
@@ -171,18 +168,18 @@ mc_session_reader_update (McSessionReader *reader, const McSettings *settings)
 void
 mc_session_reader_get_info (McSessionReader *reader, McReaderInfo *info)
 {
-  mc_session_lock (reader->session);
+  mc_gate_lock (reader->gate);
   mc_reader_get_info (reader->reader, info);
-  mc_session_unlock (reader->session);
+  mc_gate_unlock (reader->gate);
 }
 
 guint
 mc_session_reader_get_map (
     McSessionReader *reader, guint8 *cells, guint max_cells)
 {
-  mc_session_lock (reader->session);
+  mc_gate_lock (reader->gate);
   guint count = mc_reader_get_map (reader->reader, cells, max_cells);
-  mc_session_unlock (reader->session);
+  mc_gate_unlock (reader->gate);
   return count;
 }
 
@@ -195,6 +192,6 @@ is_needed (gpointer reader, McTime now)
 gboolean
 mc_session_reader_linger (McSessionReader *reader, McTime until)
 {
-  return mc_session_linger (
-      reader->session, is_needed, reader->reader, &reader->flushing, until);
+  return mc_gate_linger (
+      reader->gate, is_needed, reader->reader, &reader->flushing, until);
 }

@@ -2,13 +2,12 @@
 
 #include "session/session-writer.h"
 
-#include "session/session-private.h"
-
 struct McSessionWriter {
   McSession *session;
+  McGate *gate;
   guint64 size;
   gsize segment_size;
-  /* Under the session's lock */
+  /* Under the gate's lock */
   McWriter *writer;
   gboolean flushing;
 };
@@ -29,16 +28,17 @@ McSessionWriter *
 mc_session_writer_open (
     McSession *session, const McWriterConfig *config, GError **error)
 {
-  mc_session_lock (session);
+  McGate *gate = mc_session_get_gate (session);
+  McNode *node = mc_gate_lock (gate);
   McWriter *inner =
-      mc_writer_open (session->node, config, g_get_monotonic_time (), error);
+      mc_writer_open (node, config, g_get_monotonic_time (), error);
   gsize segment_size = inner ? mc_writer_get_segment_size (inner) : 0;
-  mc_session_commit (session);
+  mc_gate_commit (gate);
   if (!inner)
     return NULL;
 
   McSessionWriter *writer = g_new (McSessionWriter, 1);
-  *writer = (McSessionWriter){ mc_session_ref (session), config->size,
+  *writer = (McSessionWriter){ mc_session_ref (session), gate, config->size,
     segment_size, inner };
   return writer;
 }
@@ -46,9 +46,9 @@ mc_session_writer_open (
 void
 mc_session_writer_close (McSessionWriter *writer)
 {
-  mc_session_lock (writer->session);
+  mc_gate_lock (writer->gate);
   mc_writer_close (writer->writer);
-  mc_session_commit (writer->session);
+  mc_gate_commit (writer->gate);
   mc_session_release (writer->session);
   g_free (writer);
 }
@@ -67,42 +67,38 @@ mc_session_writer_write (McSessionWriter *writer, guint64 offset,
     const guint8 *data, gsize size, McWriteFlags flags, McTime until,
     GError **error)
 {
-  McSession *session = writer->session;
   gssize done = 0;
 
-  mc_session_lock (session);
+  mc_gate_lock (writer->gate);
   while ((gsize) done < size && !writer->flushing) {
     gssize taken = mc_writer_write (writer->writer, offset + done, data + done,
         size - done, flags, g_get_monotonic_time (), error);
     done = taken < 0 ? -1 : done + taken;
     if ((gsize) done != size || concerns_thread (writer, offset, size))
-      mc_session_kick (session);
+      mc_gate_kick (writer->gate);
     if (taken > 0)
       flags &= ~MC_WRITE_SYNC_POINT;
-    else if (taken < 0 || !mc_session_wait (session, until))
+    else if (taken < 0 || !mc_gate_wait (writer->gate, until))
       break;
   }
-  mc_session_unlock (session);
+  mc_gate_unlock (writer->gate);
   return done;
 }
 
 gboolean
 mc_session_writer_end (McSessionWriter *writer, GError **error)
 {
-  mc_session_lock (writer->session);
+  mc_gate_lock (writer->gate);
   gboolean ended =
       mc_writer_end (writer->writer, g_get_monotonic_time (), error);
-  mc_session_commit (writer->session);
+  mc_gate_commit (writer->gate);
   return ended;
 }
 
 void
 mc_session_writer_set_flushing (McSessionWriter *writer, gboolean flushing)
 {
-  mc_session_lock (writer->session);
-  writer->flushing = flushing;
-  mc_session_wake (writer->session);
-  mc_session_unlock (writer->session);
+  mc_gate_set_flag (writer->gate, &writer->flushing, flushing);
 }
 
 gsize
@@ -116,12 +112,12 @@ mc_session_writer_wait_wanted (McSessionWriter *writer, McTime until)
 {
   guint64 wanted;
 
-  mc_session_lock (writer->session);
+  mc_gate_lock (writer->gate);
   do
     wanted = mc_writer_get_wanted (writer->writer);
   while (wanted == MC_SIZE_UNKNOWN && !writer->flushing &&
-      mc_session_wait (writer->session, until));
-  mc_session_unlock (writer->session);
+      mc_gate_wait (writer->gate, until));
+  mc_gate_unlock (writer->gate);
   return wanted;
 }
 
@@ -131,12 +127,12 @@ mc_session_writer_wait_readers (
 {
   guint readers;
 
-  mc_session_lock (writer->session);
+  mc_gate_lock (writer->gate);
   do
     readers = mc_writer_count_readers (writer->writer);
   while (readers < count && !writer->flushing &&
-      mc_session_wait (writer->session, until));
-  mc_session_unlock (writer->session);
+      mc_gate_wait (writer->gate, until));
+  mc_gate_unlock (writer->gate);
   return readers;
 }
 
@@ -149,6 +145,6 @@ is_needed (gpointer writer, McTime now)
 gboolean
 mc_session_writer_linger (McSessionWriter *writer, McTime until)
 {
-  return mc_session_linger (
-      writer->session, is_needed, writer->writer, &writer->flushing, until);
+  return mc_gate_linger (
+      writer->gate, is_needed, writer->writer, &writer->flushing, until);
 }

@@ -11,12 +11,14 @@
 
 #include "protocol/stats.h"
 #include "session/backends.h"
+#include "session/gate.h"
+#include "session/listeners.h"
 #include "session/settings-load.h"
 
 typedef struct McSession McSession;
 
-/* A session that nobody else can acquire, and that has ended when its last
- * release returns. */
+/* A session of the caller's own, which has ended when its last release
+ * returns. registry.h has those that a process shares. */
 McSession *mc_session_new (
     const McBackends *backends, const McSettings *settings, GError **error);
 McSession *mc_session_ref (McSession *session);
@@ -62,18 +64,23 @@ McSource *mc_session_make_source (McSession *session,
  * It holds the session until it is destroyed and unreferenced. */
 GSource *mc_session_create_watch (McSession *session);
 
-/* Called on the session's thread, without its lock. They must not wait, nor
- * release the session for the last time. Either may be NULL. */
-typedef struct {
-  /* A sentence for the user, said once in a session: that the group is open,
-   * or a McNotice. It is kept until someone listens. */
-  void (*notice) (gpointer user, const gchar *message);
-  /* At least `tick_us` apart, and later while the session sleeps. */
-  void (*tick) (gpointer user);
-  McTime tick_us;
-} McSessionListener;
-
 void mc_session_add_listener (
     McSession *session, const McSessionListener *listener, gpointer user);
 /* No call is under way or follows once this returns. */
 void mc_session_remove_listener (McSession *session, gpointer user);
+
+/* For session-reader.c and session-writer.c. */
+McGate *mc_session_get_gate (McSession *session);
+
+/* For registry.c. With `grace_us`, the session runs for that long after its
+ * last release, and stays valid for these calls until mc_session_try_end(). */
+McSession *mc_session_start (const McBackends *backends,
+    const McSettings *settings, const gchar *key, McTime grace_us,
+    GError **error);
+/* Fails if nobody holds it, unless `revive` and it still runs. */
+gboolean mc_session_try_ref (McSession *session, gboolean revive);
+/* Ends and frees it, unless it is held or, without `early`, still runs. */
+gboolean mc_session_try_end (McSession *session, gboolean early);
+/* Takes a further holder's `peers`, and its `link-mode` if that was given. */
+gboolean mc_session_adopt (
+    McSession *session, const McSettings *settings, GError **error);

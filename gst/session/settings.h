@@ -145,6 +145,9 @@ void mc_settings_merge (
 /* Wipes and frees a string; takes NULL. */
 void mc_free_secret (gchar *secret);
 
+typedef gchar McSecret;
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (McSecret, mc_free_secret)
+
 static inline McTime
 mc_time_from_seconds (gdouble seconds)
 {

@@ -2,15 +2,19 @@
 
 #include "session/store-file.h"
 
+#include "protocol/wire/ranges.h"
+#include "session/report.h"
+
 #include <errno.h>
 #include <fcntl.h>
-#include <gst/gst.h>
 #include <string.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
+
+#define GST_CAT_DEFAULT MC_CAT_STORE
 
 static const guint8 MAGIC[8] = { 'M', 'C', 'S', 'T', 'O', 'R', 'E', '\n' };
 
@@ -199,30 +203,10 @@ empty_slot (const McStoreFile *file, off_t offset)
   errno = cause;
 }
 
-static void
-append_range (GArray *ranges, McRange range)
-{
-  McRange *last =
-      ranges->len ? &g_array_index (ranges, McRange, ranges->len - 1) : NULL;
-
-  if (last && last->end == range.start)
-    last->end = range.end;
-  else
-    g_array_append_val (ranges, range);
-}
-
-static gint
-compare_ranges (gconstpointer a, gconstpointer b)
-{
-  const McRange *left = a, *right = b;
-
-  return (left->start > right->start) - (left->start < right->start);
-}
-
 GArray *
 mc_store_file_list (McStoreFile *file)
 {
-  g_autoptr (GArray) by_slot = g_array_new (FALSE, FALSE, sizeof (McRange));
+  g_auto (McRanges) present = { 0 };
   GArray *ranges = g_array_new (FALSE, FALSE, sizeof (McRange));
   off_t size = slot_size (file), offset = MC_STORE_PAGE_SIZE;
 
@@ -233,15 +217,11 @@ mc_store_file_list (McStoreFile *file)
 
     offset -= (offset - MC_STORE_PAGE_SIZE) % size;
     if (read_label (file, offset, &label))
-      append_range (by_slot, (McRange){ label.index, label.index + 1 });
+      mc_ranges_add (&present, label.index, label.index + 1);
     offset += size;
   }
   posix_fadvise (file->fd, 0, 0, POSIX_FADV_NORMAL);
-
-  g_array_sort (by_slot, compare_ranges);
-  for (guint i = 0; i < by_slot->len; i++)
-    append_range (ranges, g_array_index (by_slot, McRange, i));
-  return ranges;
+  return g_array_append_vals (ranges, present.at, present.n);
 }
 
 gboolean
@@ -274,8 +254,10 @@ mc_store_file_get (McStoreFile *file, guint32 index)
 
   g_autofree guint8 *data = g_malloc (MAX (label.size, 1));
   if (!read_at (file->fd, data, label.size, offset + LABEL_SIZE) ||
-      block_checksum (file, index, data, label.size) != label.checksum)
+      block_checksum (file, index, data, label.size) != label.checksum) {
+    GST_WARNING ("block %u is damaged, and counts as missing", index);
     return NULL;
+  }
   return g_bytes_new_take (g_steal_pointer (&data), label.size);
 }
 

@@ -2,6 +2,7 @@
 
 #include "session/store-folder.h"
 
+#include "session/report.h"
 #include "session/store-file.h"
 
 #include <dirent.h>
@@ -13,6 +14,8 @@
 #include <sys/stat.h>
 #include <sys/vfs.h>
 #include <unistd.h>
+
+#define GST_CAT_DEFAULT MC_CAT_STORE
 
 #define FOLDER_NAME "microcast-v" G_STRINGIFY (MC_STORE_VERSION)
 #define SUFFIX ".segments"
@@ -292,6 +295,9 @@ mc_store_folder_evict (
     int fd = open_locked (folder, &candidate->name, 0, LOCK_EX);
 
     if (fd >= 0) {
+      GST_INFO ("evicting entry %.8s, the least recently used, for its "
+                "%" G_GUINT64_FORMAT " bytes",
+          candidate->name.text, candidate->bytes);
       unlinkat (folder->fd, candidate->name.text, 0);
       close (fd);
     }

@@ -2,12 +2,18 @@
 
 #include "session/store.h"
 
+#include "session/report.h"
 #include "session/store-file.h"
 #include "session/store-folder.h"
 
 #include <errno.h>
 #include <string.h>
 #include <sys/stat.h>
+
+#define GST_CAT_DEFAULT MC_CAT_STORE
+
+/* An entry is logged by how the name of its file starts. */
+#define ID(entry) GST_READ_UINT32_BE ((entry)->key)
 
 /* Room is made for this part of the cache at a time, so that the folder is
  * read a fixed number of times per filling, however many entries it has. */
@@ -70,6 +76,7 @@ recover (Store *store, guint64 bytes, GError **error)
 {
   int cause = errno;
 
+  GST_WARNING ("cannot write: %s", g_strerror (cause));
   if (store->persistent && (cause == ENOSPC || cause == EDQUOT) &&
       mc_store_folder_evict (store->folder, G_MAXUINT64, bytes) > 0)
     return TRUE;
@@ -103,6 +110,9 @@ store_open (McStorage *storage, const guint8 key[MC_STORAGE_KEY_SIZE],
   int fd = entry->lasting ? mc_store_folder_open (store->folder, key) : -1;
   if (fd >= 0) {
     entry->file = mc_store_file_load (fd, key);
+    GST_INFO ("entry %08x %s", ID (entry),
+        entry->file ? "is in the cache"
+                    : "has a damaged header, and counts as new");
   } else if (entry->lasting && (errno == EMFILE || errno == ENFILE)) {
     /* The entry may be sound, so it must not pass for new and be replaced. */
     mc_store_folder_set_error (store->folder, errno, error);
@@ -144,6 +154,8 @@ store_reset (
   }
 
   g_clear_pointer (&entry->file, mc_store_file_free);
+  GST_INFO ("entry %08x starts empty, and %s", ID (entry),
+      entry->lasting ? "will last" : "goes when it is closed");
   make_room (store, MC_STORE_PAGE_SIZE);
   do {
     int fd = entry->lasting
@@ -219,6 +231,8 @@ mc_store_new (const gchar *cache_dir, guint64 cache_bytes, GError **error)
     .get = store_get,
     .remove = store_remove,
   };
+  GST_INFO ("segments go to %s, up to %" G_GUINT64_FORMAT " bytes",
+      folder->path, cache_bytes);
   store->folder = folder;
   store->persistent = cache_dir != NULL;
   store->cache_bytes = cache_bytes;

@@ -5,12 +5,15 @@
 #include "session/link-support.h"
 #include "session/loop.h"
 #include "session/netlink.h"
-#include "session/udp-link-receiver.h"
-#include "session/udp-link-sender.h"
+#include "session/report.h"
+#include "session/udp-receiver.h"
+#include "session/udp-sender.h"
 
 #include <errno.h>
 #include <string.h>
 #include <unistd.h>
+
+#define GST_CAT_DEFAULT MC_CAT_LINK
 
 /* How long a device with only one IP family is catered for after its last
  * multicast. Members greet far more often. */
@@ -63,26 +66,28 @@ is_ours (const UdpLink *self, const guint8 *data, gsize size)
       memcmp (data + MC_GROUP_TAG_OFFSET, &tag, sizeof tag) == 0;
 }
 
-/* The kernel filter stops our own multicast, but a device that is among its
- * own `peers` also greets itself. */
-static gboolean
-is_this_link (const UdpLink *self, const McAddress *address)
+static McAddress
+own_address (const UdpLink *self, McAddressFamily family, guint16 port)
 {
-  const McInterface *own = &self->interface;
+  McAddress own = { self->index, family, port };
 
-  if (address->port != self->port)
-    return FALSE;
-  return address->family == MC_ADDRESS_IPV4
-      ? memcmp (address->bytes, own->ipv4, sizeof own->ipv4) == 0
-      : memcmp (address->bytes, own->ipv6, sizeof own->ipv6) == 0;
+  if (family == MC_ADDRESS_IPV4)
+    memcpy (own.bytes, self->interface.ipv4, sizeof self->interface.ipv4);
+  else
+    memcpy (own.bytes, self->interface.ipv6, sizeof self->interface.ipv6);
+  return own;
 }
 
 static void
 deliver (UdpLink *self, McAddress from, McArrival arrival, const guint8 *data,
     gsize size, McTime arrived)
 {
+  McAddress own = own_address (self, from.family, self->port);
+
   from.link = self->index;
-  if (is_ours (self, data, size) && !is_this_link (self, &from))
+  /* The kernel filter stops our own multicast, but a device that is among its
+   * own `peers` also greets itself. */
+  if (is_ours (self, data, size) && memcmp (&from, &own, sizeof own) != 0)
     self->callbacks.packet (self->user, &from, arrival, data, size, arrived);
 }
 
@@ -169,6 +174,9 @@ open_stack (Stack *stack)
     return failure;
   }
 
+  McAddress own = own_address (self, stack->family, port);
+  g_autofree gchar *text = mc_address_to_string (&own);
+  GST_INFO ("%s sends from %s", self->interface.name, text);
   if (!self->v4.sender)
     self->port = port;
   stack->sender = mc_udp_sender_new (stack->own_fd, self->interface.index);
@@ -192,6 +200,10 @@ update_stack (Stack *stack, gboolean has_address, gboolean moved)
   gint failure = wanted && !stack->sender ? open_stack (stack) : 0;
   stack->multicasts =
       stack->sender && mc_udp_can_multicast (stack->family, interface);
+  if (failure)
+    GST_WARNING ("cannot use IPv%d on %s: %s",
+        stack->family == MC_ADDRESS_IPV4 ? 4 : 6, interface->name,
+        g_strerror (failure));
   return failure;
 }
 
@@ -203,11 +215,19 @@ on_overheard (gpointer user, const McAddress *from, const guint8 *data,
 }
 
 static void
+note_capture (UdpLink *self)
+{
+  self->parent.state.captures = self->capture && self->capture->open;
+  self->parent.capture_advice =
+      self->capture ? self->capture->advice : self->advice;
+}
+
+static void
 on_capture_settled (gpointer user)
 {
   UdpLink *self = user;
 
-  self->parent.state.captures = self->capture->open;
+  note_capture (self);
   self->callbacks.settled (self->user, &self->parent);
 }
 
@@ -261,9 +281,9 @@ update_capture (UdpLink *self, GArray *list, gboolean moved)
 {
   static const McCaptureCallbacks callbacks = { on_overheard,
     on_capture_settled };
+  g_autofree gchar *previous = g_steal_pointer (&self->advice);
   const McInterface *post = NULL;
 
-  g_clear_pointer (&self->advice, g_free);
   if (self->overhear && self->parent.state.up)
     post = find_listening_post (self, list, &self->advice);
   else if (self->overhear)
@@ -284,7 +304,9 @@ update_capture (UdpLink *self, GArray *list, gboolean moved)
         self->new_capture (&config, self->context, &callbacks, self);
     self->capture_index = post->index;
   }
-  self->parent.state.captures = self->capture && self->capture->open;
+  if (self->advice && g_strcmp0 (self->advice, previous) != 0)
+    GST_INFO ("not overhearing: %s", self->advice);
+  note_capture (self);
 }
 
 /* Makes the link match the interfaces in `list`. Returns 0, or the errno for
@@ -298,11 +320,19 @@ follow_interface (UdpLink *self, GArray *list)
       : mc_interface_choose (list, old.name);
   McLinkState *state = &self->parent.state;
 
-  self->interface = found ? *found : (McInterface){ .radio = -1 };
+  self->interface =
+      found ? *found : (McInterface){ .kind = MC_INTERFACE_OTHER, .radio = -1 };
 
   gboolean moved = self->interface.index != old.index ||
       self->interface.mtu != old.mtu ||
       memcmp (self->interface.mac, old.mac, MC_MAC_SIZE) != 0;
+  if (moved || self->interface.up != old.up)
+    GST_INFO ("using the interface \"%s\" (%s, %s, MTU %u), %s",
+        self->parent.name, mc_interface_kind_to_string (self->interface.kind),
+        self->interface.up ? "up" : "down or gone", self->interface.mtu,
+        self->named_interface ? "as set"
+                              : "the best that is up and has an address");
+
   gint v4_failure = update_stack (&self->v4, self->interface.has_ipv4, moved);
   gint v6_failure = update_stack (&self->v6, self->interface.has_ipv6, moved);
 
@@ -401,7 +431,7 @@ udp_link_free (McLink *link)
   mc_clear_source (&self->watch_source);
   if (self->watch_fd >= 0)
     close (self->watch_fd);
-  mc_udp_receiver_free (self->receiver);
+  g_free (self->receiver);
   g_main_context_unref (self->context);
   g_free (self->named_interface);
   g_free (self->named_monitor);
@@ -414,12 +444,10 @@ start (UdpLink *self, GError **error)
 {
   /* Watch first, so that no change falls between the listing and the watch. */
   self->watch_fd = mc_netlink_watch_open ();
-  if (self->watch_fd < 0) {
-    g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS,
+  if (self->watch_fd < 0)
+    return MC_REFUSE (error,
         "Cannot watch the network interfaces through netlink: %s.",
         g_strerror (errno));
-    return FALSE;
-  }
   self->watch_source = mc_watch_fd (
       self->context, self->watch_fd, G_IO_IN, on_interfaces_changed, self);
 
@@ -432,17 +460,10 @@ start (UdpLink *self, GError **error)
     return FALSE;
 
   gint failure = follow_interface (self, list);
-  if (failure)
-    g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS,
-        "Cannot use UDP port %d on the network interface \"%s\": %s.",
-        MC_UDP_PORT, self->interface.name, g_strerror (failure));
-  return !failure;
-}
-
-static gchar *
-copy_unless_empty (const gchar *text)
-{
-  return text && *text ? g_strdup (text) : NULL;
+  return !failure ||
+      MC_REFUSE (error,
+          "Cannot use UDP port %d on the network interface \"%s\": %s.",
+          MC_UDP_PORT, self->interface.name, g_strerror (failure));
 }
 
 McLink *
@@ -452,42 +473,30 @@ mc_udp_link_new (const McUdpLinkConfig *config,
   UdpLink *self = g_new (UdpLink, 1);
 
   *self = (UdpLink){
-    .parent = { { .shared_medium = TRUE }, udp_link_send, udp_link_flush,
-        udp_link_free },
+    .parent = { .state.shared_medium = TRUE,
+        .send = udp_link_send,
+        .flush = udp_link_flush,
+        .free = udp_link_free },
     .callbacks = *callbacks,
     .user = user,
     .context = g_main_context_ref_thread_default (),
     .index = config->index,
     .group_tag = config->group_tag,
-    .named_interface = copy_unless_empty (config->interface),
-    .named_monitor = copy_unless_empty (config->monitor_interface),
+    .named_interface = g_strdup (config->interface),
+    .named_monitor = g_strdup (config->monitor_interface),
     .overhear = config->overhear,
     .new_capture = config->new_capture,
     .v4 = { self, MC_ADDRESS_IPV4 },
     .v6 = { self, MC_ADDRESS_IPV6 },
     .receiver = mc_udp_receiver_new (),
   };
+  self->parent.name =
+      self->named_interface ? self->named_interface : self->interface.name;
   if (!start (self, error)) {
     udp_link_free (&self->parent);
     return NULL;
   }
   return &self->parent;
-}
-
-const gchar *
-mc_udp_link_get_interface (McLink *link)
-{
-  const UdpLink *self = (UdpLink *) link;
-
-  return self->named_interface ? self->named_interface : self->interface.name;
-}
-
-const gchar *
-mc_udp_link_get_capture_advice (McLink *link)
-{
-  const UdpLink *self = (UdpLink *) link;
-
-  return self->capture ? self->capture->advice : self->advice;
 }
 
 guint16

@@ -9,22 +9,20 @@
 
 #pragma once
 
+#include "session/address.h"
 #include "session/capture.h"
 #include "session/link.h"
-
-/* Where multicast and greetings go. */
-#define MC_UDP_PORT 19779
 
 typedef struct {
   guint8 index; /* becomes McAddress.link */
   /* As on the wire, read big-endian. Other groups' packets stay in the
    * kernel. */
   guint32 group_tag;
-  /* NULL or empty: mc_interface_choose(), again whenever interfaces change. */
+  /* NULL: mc_interface_choose(), again whenever interfaces change. */
   const gchar *interface;
   gboolean overhear;
   McCaptureNew new_capture; /* NULL in a build that has none */
-  /* Where to overhear. NULL or empty: a monitor interface of the same radio
+  /* Where to overhear. NULL: a monitor interface of the same radio
    * for Wi-Fi, and otherwise the interface itself. */
   const gchar *monitor_interface;
 } McUdpLinkConfig;
@@ -35,13 +33,6 @@ typedef struct {
  * turns TRUE a moment later. */
 McLink *mc_udp_link_new (const McUdpLinkConfig *config,
     const McLinkCallbacks *callbacks, gpointer user, GError **error);
-
-/* The strings last until the link's context next runs. */
-const gchar *mc_udp_link_get_interface (McLink *link);
-/* A sentence that says why the link cannot overhear and what would help. NULL
- * if it can, was not asked to, or is still opening the capture; `settled` is
- * called when that ends. */
-const gchar *mc_udp_link_get_capture_advice (McLink *link);
 
 /* The port that this link sends from and receives unicast on. */
 guint16 mc_udp_link_get_port (McLink *link);

@@ -43,7 +43,7 @@ check_tests = [
   {'name': 'http-window', 'deps': soup_dep},
   {'name': 'udp-link', 'deps': link_probe_dep},
   {'name': 'udp-link-hosts', 'deps': link_probe_dep, 'needs': ['ip']},
-  {'name': 'bluetooth-channel', 'deps': [link_probe_dep, bluez_link_dep],
+  {'name': 'bluetooth-rfcomm', 'deps': [link_probe_dep, bluez_link_dep],
     'needs': ['bluetooth']},
   {'name': 'bluetooth-link', 'deps': [link_probe_dep, bluez_link_dep],
     'needs': ['bluetooth', 'dbus-daemon']},

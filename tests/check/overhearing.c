@@ -13,7 +13,7 @@ join_listening (guint number, ProbeFamilies families)
   Probe *probe = probe_join (number, families, TRUE);
 
   RUN_UNTIL (probe->state.captures);
-  fail_if (mc_udp_link_get_capture_advice (probe->link));
+  fail_if (probe->link->capture_advice);
   return probe;
 }
 
@@ -82,7 +82,7 @@ GST_START_TEST (test_follows_the_monitor_interface)
   host_ip (a->host, "link delete mon0");
   RUN_UNTIL (!c->state.captures);
   fail_unless (c->state.up);
-  fail_unless (strstr (mc_udp_link_get_capture_advice (c->link), "mon0"));
+  fail_unless (strstr (c->link->capture_advice, "mon0"));
 
   host_plug (a->host, "mon0");
   RUN_UNTIL (c->state.captures);
@@ -103,9 +103,8 @@ GST_START_TEST (test_works_without_privilege_and_says_what_helps)
   fail_if (syscall (SYS_capset, &header, sets));
 
   Probe *b = probe_join (2, PROBE_IPV4, TRUE);
-  RUN_UNTIL (mc_udp_link_get_capture_advice (b->link));
-  fail_unless (
-      strstr (mc_udp_link_get_capture_advice (b->link), "CAP_NET_RAW"));
+  RUN_UNTIL (b->link->capture_advice);
+  fail_unless (strstr (b->link->capture_advice, "CAP_NET_RAW"));
   fail_if (b->state.captures);
   probe_send (a, NULL, 1);
   probe_expect (b, 1, MC_ARRIVAL_MULTICAST, "10.0.0.1");

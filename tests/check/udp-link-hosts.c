@@ -3,7 +3,7 @@
 /* The UDP link between network namespaces. */
 
 #include "link-probe.h"
-#include "session/udp-link-sender.h"
+#include "session/udp-sender.h"
 
 #include <net/if.h>
 
@@ -202,7 +202,7 @@ assert_moves_to (Probe *probe, const gchar *interface)
 {
   /* The kernel may finish adding an address after `ip` has returned. */
   probe_expect_nothing (probe);
-  while (!g_str_equal (mc_udp_link_get_interface (probe->link), interface))
+  while (!g_str_equal (probe->link->name, interface))
     probes_run ();
   fail_unless (probe->state.up);
 }

@@ -52,8 +52,7 @@ is_decided (const Trial *trial)
 {
   return trial->attempts > ATTEMPTS ||
       (trial->heard &&
-          (trial->receiver->state.captures ||
-              mc_udp_link_get_capture_advice (trial->receiver)));
+          (trial->receiver->state.captures || trial->receiver->capture_advice));
 }
 
 gboolean
@@ -85,7 +84,7 @@ mc_link_trial (const gchar *interface, const gchar *monitor_interface,
     g_main_context_iteration (NULL, TRUE);
   g_source_remove (timer);
 
-  advice = mc_udp_link_get_capture_advice (trial.receiver);
+  advice = trial.receiver->capture_advice;
   *multicast = trial.heard;
   *capture_advice = trial.receiver->state.captures
       ? NULL

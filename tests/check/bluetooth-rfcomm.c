@@ -2,14 +2,14 @@
 
 /* RFCOMM's framing, over a socket pair. */
 
-#include "bluez/channel.h"
+#include "bluez/rfcomm.h"
 #include "link-probe.h"
 
 #include <sys/socket.h>
 
 typedef struct {
   Probe *probe;
-  McChannel *channel;
+  McRfcomm *rfcomm;
   gboolean closed;
 } End;
 
@@ -32,29 +32,28 @@ on_settled (gpointer user, gboolean open)
 
   end->closed = !open;
   if (!open)
-    g_clear_pointer (&end->channel, mc_channel_free);
+    g_clear_pointer (&end->rfcomm, mc_rfcomm_free);
 }
 
 static void
 setup (void)
 {
-  static const McChannelCallbacks callbacks = { on_packet, on_settled };
+  static const McRfcommCallbacks callbacks = { on_packet, on_settled };
 
   fail_if (socketpair (AF_UNIX, SOCK_STREAM, 0, fds));
   for (guint i = 0; i < 2; i++) {
     End *end = i ? &far : &near;
 
     *end = (End){ probe_new (THIS_HOST, PROBE_TAG) };
-    end->channel =
-        mc_channel_new (fds[i], end->probe->context, &callbacks, end);
+    end->rfcomm = mc_rfcomm_new (fds[i], end->probe->context, &callbacks, end);
   }
 }
 
 static void
 teardown (void)
 {
-  g_clear_pointer (&near.channel, mc_channel_free);
-  g_clear_pointer (&far.channel, mc_channel_free);
+  g_clear_pointer (&near.rfcomm, mc_rfcomm_free);
+  g_clear_pointer (&far.rfcomm, mc_rfcomm_free);
   probes_free ();
 }
 
@@ -64,8 +63,8 @@ send_packet (guint16 number, gsize size)
   guint8 packet[MC_MAX_PACKET_SIZE + 1];
 
   fill_packet (packet, size, PROBE_TAG, number);
-  gboolean taken = mc_channel_send (near.channel, number % 2, packet, size);
-  mc_channel_flush (near.channel);
+  gboolean taken = mc_rfcomm_send (near.rfcomm, number % 2, packet, size);
+  mc_rfcomm_flush (near.rfcomm);
   return taken;
 }
 
@@ -114,7 +113,7 @@ GST_START_TEST (test_full_queue_drops_whole_packets_and_large_ones_first)
   guint taken = 0;
 
   while (send_packet (taken, 1445))
-    fail_unless (++taken < 2 * MC_CHANNEL_QUEUE_BYTES / 1445);
+    fail_unless (++taken < 2 * MC_RFCOMM_QUEUE_BYTES / 1445);
   fail_unless (send_packet (taken, 100));
 
   for (guint i = 0; i < taken; i++)
@@ -141,17 +140,17 @@ GST_END_TEST;
 
 GST_START_TEST (test_sending_to_a_device_that_left_ends_the_connection)
 {
-  g_clear_pointer (&far.channel, mc_channel_free);
+  g_clear_pointer (&far.rfcomm, mc_rfcomm_free);
   send_packet (0, 100);
   RUN_UNTIL (near.closed);
-  fail_if (near.channel);
+  fail_if (near.rfcomm);
 }
 GST_END_TEST;
 
 static Suite *
-bluetooth_channel_suite (void)
+bluetooth_rfcomm_suite (void)
 {
-  Suite *suite = suite_create ("bluetooth-channel");
+  Suite *suite = suite_create ("bluetooth-rfcomm");
   TCase *tc = tcase_create ("general");
 
   suite_add_tcase (suite, tc);
@@ -164,4 +163,4 @@ bluetooth_channel_suite (void)
   return suite;
 }
 
-GST_CHECK_MAIN (bluetooth_channel);
+GST_CHECK_MAIN (bluetooth_rfcomm);

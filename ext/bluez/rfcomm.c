@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-#include "bluez/channel.h"
+#include "bluez/rfcomm.h"
 
 #include "session/link-support.h"
 #include "session/loop.h"
@@ -17,10 +17,10 @@
 /* RFCOMM's default would hide seconds of delay below the queue. */
 #define SOCKET_BUFFER_BYTES (8 << 10)
 
-struct McChannel {
+struct McRfcomm {
   gint fd;
   GMainContext *context;
-  McChannelCallbacks callbacks;
+  McRfcommCallbacks callbacks;
   gpointer user;
 
   GSource *readable, *writable;
@@ -31,7 +31,7 @@ struct McChannel {
 
 /* Returns FALSE if the stream is not made of packets. */
 static gboolean
-deliver_whole_packets (McChannel *self)
+deliver_whole_packets (McRfcomm *self)
 {
   const guint8 *next = self->input;
   gsize left = self->input_size;
@@ -59,7 +59,7 @@ deliver_whole_packets (McChannel *self)
 static gboolean
 on_readable (gint fd, GIOCondition condition, gpointer user)
 {
-  McChannel *self = user;
+  McRfcomm *self = user;
   gssize got = recv (fd, self->input + self->input_size,
       sizeof self->input - self->input_size, MSG_DONTWAIT);
 
@@ -75,15 +75,15 @@ on_readable (gint fd, GIOCondition condition, gpointer user)
 static gboolean
 on_writable (gint fd, GIOCondition condition, gpointer user)
 {
-  McChannel *self = user;
+  McRfcomm *self = user;
 
   mc_clear_source (&self->writable);
-  mc_channel_flush (self);
+  mc_rfcomm_flush (self);
   return G_SOURCE_REMOVE;
 }
 
 void
-mc_channel_flush (McChannel *self)
+mc_rfcomm_flush (McRfcomm *self)
 {
   if (self->queue->len == 0 || self->writable)
     return;
@@ -102,11 +102,11 @@ mc_channel_flush (McChannel *self)
 }
 
 gboolean
-mc_channel_send (
-    McChannel *self, gboolean to_group, const guint8 *data, gsize size)
+mc_rfcomm_send (
+    McRfcomm *self, gboolean to_group, const guint8 *data, gsize size)
 {
   guint16 header = GUINT16_TO_BE (size | (to_group ? TO_GROUP : 0));
-  gsize limit = MC_CHANNEL_QUEUE_BYTES -
+  gsize limit = MC_RFCOMM_QUEUE_BYTES -
       (size > SMALL_PACKET_SIZE ? SMALL_PACKET_RESERVE : 0);
 
   if (size > MC_MAX_PACKET_SIZE ||
@@ -117,11 +117,11 @@ mc_channel_send (
   return TRUE;
 }
 
-McChannel *
-mc_channel_new (gint fd, GMainContext *context,
-    const McChannelCallbacks *callbacks, gpointer user)
+McRfcomm *
+mc_rfcomm_new (gint fd, GMainContext *context,
+    const McRfcommCallbacks *callbacks, gpointer user)
 {
-  McChannel *self = g_new0 (McChannel, 1);
+  McRfcomm *self = g_new0 (McRfcomm, 1);
   const gint buffer_bytes = SOCKET_BUFFER_BYTES;
 
   setsockopt (fd, SOL_SOCKET, SO_SNDBUF, &buffer_bytes, sizeof buffer_bytes);
@@ -135,7 +135,7 @@ mc_channel_new (gint fd, GMainContext *context,
 }
 
 void
-mc_channel_free (McChannel *self)
+mc_rfcomm_free (McRfcomm *self)
 {
   mc_clear_source (&self->readable);
   mc_clear_source (&self->writable);

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-#include "session/udp-link-sender.h"
+#include "session/udp-sender.h"
 
 #include "session/netlink.h"
+#include "session/report.h"
 
 #include <errno.h>
 #include <linux/rtnetlink.h>
@@ -10,6 +11,8 @@
 #include <netinet/udp.h>
 #include <string.h>
 #include <sys/ioctl.h>
+
+#define GST_CAT_DEFAULT MC_CAT_LINK
 
 #define BATCH_BYTES (128 << 10)
 #define BATCH_RUNS 64
@@ -39,6 +42,7 @@ struct McUdpSender {
   gint buffer_bytes;
   /* Larger packets go one by one; 0 without GSO. */
   gsize max_gso_size;
+  gint last_failure; /* only the first of a row is logged */
 
   Run runs[BATCH_RUNS];
   guint n_runs;
@@ -115,6 +119,12 @@ send_first (const McUdpSender *self, Run *run)
 static void
 retry_without_gso (McUdpSender *self, Run run, gint failure)
 {
+  if (failure != self->last_failure) {
+    g_autofree gchar *to = mc_address_to_string (&run.to);
+    GST_INFO (
+        "cannot send %zu bytes to %s: %s", run.size, to, g_strerror (failure));
+    self->last_failure = failure;
+  }
   if (run.size <= run.packet_size ||
       (failure != EIO && failure != EINVAL && failure != EMSGSIZE))
     return;

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-#include "session/udp-link-socket.h"
+#include "session/udp-socket.h"
 
-#include "session/udp-link.h"
+#include "session/report.h"
 
 #include <errno.h>
 #include <linux/filter.h>
@@ -10,6 +10,8 @@
 #include <netinet/udp.h>
 #include <string.h>
 #include <unistd.h>
+
+#define GST_CAT_DEFAULT MC_CAT_LINK
 
 /* 30 ms at 1 Gbit/s. Without privilege, net.core.[rw]mem_max caps it. */
 #define BUFFER_BYTES (4 << 20)
@@ -250,8 +252,13 @@ join_groups (gint fd, McAddressFamily family, guint interface_index)
 
     memcpy (&request.gr_group, &native, length);
     if (setsockopt (fd, v4 ? SOL_IP : SOL_IPV6, MCAST_JOIN_GROUP, &request,
-            sizeof request) < 0)
+            sizeof request) < 0) {
+      gint failure = errno;
+      GST_INFO (
+          "cannot join multicast group %d: %s", group, g_strerror (failure));
+      errno = failure;
       return FALSE;
+    }
   }
   return TRUE;
 }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-#include "session/udp-link-receiver.h"
+#include "session/udp-receiver.h"
 
 #include "session/link-support.h"
 
@@ -31,12 +31,6 @@ McUdpReceiver *
 mc_udp_receiver_new (void)
 {
   return g_new (McUdpReceiver, 1);
-}
-
-void
-mc_udp_receiver_free (McUdpReceiver *self)
-{
-  g_free (self);
 }
 
 static gboolean

@@ -5,7 +5,7 @@
 
 #pragma once
 
-#include "session/udp-link-socket.h"
+#include "session/udp-socket.h"
 
 typedef struct McUdpSender McUdpSender;
 

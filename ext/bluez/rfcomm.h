@@ -10,27 +10,27 @@
 #include "protocol/wire/types.h"
 
 /* About half a second of RFCOMM. */
-#define MC_CHANNEL_QUEUE_BYTES (64 << 10)
+#define MC_RFCOMM_QUEUE_BYTES (64 << 10)
 
-typedef struct McChannel McChannel;
+typedef struct McRfcomm McRfcomm;
 
 typedef struct {
-  /* Must not free the channel. */
+  /* Must not free it. */
   void (*packet) (
       gpointer user, McArrival arrival, const guint8 *data, gsize size);
   /* After each batch of packets. `open` is FALSE, for the last call, when the
    * other end has gone or has sent anything but packets. May free it. */
   void (*settled) (gpointer user, gboolean open);
-} McChannelCallbacks;
+} McRfcommCallbacks;
 
 /* Takes `fd`. */
-McChannel *mc_channel_new (gint fd, GMainContext *context,
-    const McChannelCallbacks *callbacks, gpointer user);
-void mc_channel_free (McChannel *self);
+McRfcomm *mc_rfcomm_new (gint fd, GMainContext *context,
+    const McRfcommCallbacks *callbacks, gpointer user);
+void mc_rfcomm_free (McRfcomm *self);
 
 /* Queues a packet, or drops all of it and returns FALSE if there is no room.
  * The end of the queue is kept for small packets, which steer the rest. */
-gboolean mc_channel_send (
-    McChannel *self, gboolean to_group, const guint8 *data, gsize size);
+gboolean mc_rfcomm_send (
+    McRfcomm *self, gboolean to_group, const guint8 *data, gsize size);
 /* Writes what the socket takes now, and the rest as it drains. */
-void mc_channel_flush (McChannel *self);
+void mc_rfcomm_flush (McRfcomm *self);

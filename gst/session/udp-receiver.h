@@ -5,7 +5,7 @@
 
 #pragma once
 
-#include "session/udp-link-socket.h"
+#include "session/udp-socket.h"
 
 typedef struct McUdpReceiver McUdpReceiver;
 
@@ -20,8 +20,8 @@ typedef struct {
 
 typedef void (*McDatagramFunc) (const McDatagram *datagram, gpointer user);
 
+/* Free it with g_free(). */
 McUdpReceiver *mc_udp_receiver_new (void);
-void mc_udp_receiver_free (McUdpReceiver *self);
 
 /* Stops after some hundred datagrams, so that a flood starves nothing. */
 void mc_udp_receiver_read (

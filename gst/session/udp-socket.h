@@ -4,7 +4,7 @@
 
 #pragma once
 
-#include "protocol/wire/types.h"
+#include "session/address.h"
 #include "session/interfaces.h"
 
 #include <netinet/in.h>
