@@ -2,10 +2,6 @@
 
 #include "elements/elements.h"
 
-#include "elements/gstmicrocastdistrib.h"
-#include "elements/gstmicrocastnc.h"
-#include "elements/gstmicrocastsrc.h"
-
 gboolean
 gst_microcast_register (GstPlugin *plugin)
 {

@@ -6,6 +6,10 @@
 
 #include "session/settings.h"
 
+GST_ELEMENT_REGISTER_DECLARE (microcastsrc);
+GST_ELEMENT_REGISTER_DECLARE (microcastnc);
+GST_ELEMENT_REGISTER_DECLARE (microcastdistrib);
+
 /* `plugin` is NULL outside a plugin. */
 gboolean gst_microcast_register (GstPlugin *plugin);
 

@@ -17,28 +17,30 @@
  * ]| The others join microcast://trip and microcast://camera.
  */
 
-#include "elements/gstmicrocastdistrib.h"
+#include "elements/elements.h"
 
 #include "elements/coded/receiver.h"
-#include "elements/distrib/pads.h"
 #include "elements/distrib/share.h"
+#include "elements/gstmicrocastsrc.h"
 
-GST_DEBUG_CATEGORY (microcast_distrib_debug);
+GST_DEBUG_CATEGORY_STATIC (microcast_distrib_debug);
 #define GST_CAT_DEFAULT microcast_distrib_debug
 
 #define CODED_MAX_DELAY_US (100 * MC_MSECOND)
 
+G_DECLARE_FINAL_TYPE (GstMicrocastDistrib, gst_microcast_distrib, GST,
+    MICROCAST_DISTRIB, GstElement)
+
 struct _GstMicrocastDistrib {
   GstElement parent;
   GstPad *sink_pad, *src_pad;
-  McMember member;
+  McAttachment attachment;
 
   /* Queries, seeks and flushes can still come from any thread while the pads
-   * are being deactivated. They hold this for reading, to keep `share` alive.
-   */
+   * are deactivated. They hold this for reading, to keep `share` alive. */
   GRWLock share_users;
 
-  /* Under the member's lock */
+  /* Under the attachment's lock */
   McShare *share; /* set by the streaming thread, freed once that is over */
   gboolean stopping;
   gboolean ended; /* as a sink: the EOS message is due */
@@ -60,47 +62,52 @@ static GstStaticPadTemplate src_template = GST_STATIC_PAD_TEMPLATE (
 #define gst_microcast_distrib_parent_class parent_class
 G_DEFINE_TYPE (GstMicrocastDistrib, gst_microcast_distrib, GST_TYPE_ELEMENT);
 GST_ELEMENT_REGISTER_DEFINE (microcastdistrib, "microcastdistrib",
-    GST_RANK_NONE, GST_TYPE_MICROCAST_DISTRIB);
+    GST_RANK_NONE, gst_microcast_distrib_get_type ());
 
 /* Needs `share_users`, or the sink pad's stream lock. */
 static McShare *
 get_share (GstMicrocastDistrib *self)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->member.lock);
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->attachment.lock);
 
   return self->share;
 }
 
-static GstFlowReturn
+static gboolean
 ensure_share (GstMicrocastDistrib *self, guint64 position)
 {
-  if (self->share)
-    return GST_FLOW_OK;
+  if (self->share || self->failed)
+    return !self->failed;
 
-  McShare *share = self->failed
-      ? NULL
-      : mc_share_open (&self->member, self->sink_pad, self->src_pad, position);
+  g_auto (McUpstream) upstream = mc_upstream_inspect (self->sink_pad);
+  g_autoptr (McSettings) source = GST_IS_MICROCAST_SRC (upstream.source)
+      ? gst_microcast_src_dup_settings (GST_MICROCAST_SRC (upstream.source))
+      : NULL;
+  upstream.live |= source && source->is_live;
+
+  McShare *share = mc_share_open (&self->attachment, &upstream, source,
+      self->sink_pad, self->src_pad, position);
   self->failed = !share;
   if (!share)
-    return GST_FLOW_ERROR;
+    return FALSE;
   mc_share_set_caps (share, self->caps);
 
-  g_mutex_lock (&self->member.lock);
+  g_mutex_lock (&self->attachment.lock);
   self->share = share;
   gboolean stopping = self->stopping;
-  g_mutex_unlock (&self->member.lock);
+  g_mutex_unlock (&self->attachment.lock);
   if (stopping)
     mc_share_stop (share);
-  return GST_FLOW_OK;
+  return TRUE;
 }
 
 static GstFlowReturn
 handle_bytes (GstMicrocastDistrib *self, GstBuffer *buffer)
 {
-  GstFlowReturn flow = ensure_share (self, 0);
+  GstFlowReturn flow = ensure_share (self, 0)
+      ? mc_share_write (self->share, buffer)
+      : GST_FLOW_ERROR;
 
-  if (flow == GST_FLOW_OK)
-    flow = mc_share_write (self->share, buffer);
   if (flow == GST_FLOW_OK && !mc_share_steers_upstream (self->share) &&
       gst_pad_is_linked (self->src_pad))
     return gst_pad_push (self->src_pad, buffer);
@@ -160,13 +167,44 @@ handle_caps (GstMicrocastDistrib *self, GstEvent *event)
       gst_pad_push_event (self->src_pad, gst_event_new_caps (self->caps));
 }
 
+static gboolean
+is_sink (GstElement *element)
+{
+  GST_OBJECT_LOCK (element);
+  gboolean sink = GST_OBJECT_FLAG_IS_SET (element, GST_ELEMENT_FLAG_SINK);
+  GST_OBJECT_UNLOCK (element);
+  return sink;
+}
+
+/* With its src pad unlinked it is a sink. A pipeline posts EOS when its sinks
+ * have, and never if it has none. Bins note only what a child is when it is
+ * added, so they are told here. */
+static void
+update_role (GstMicrocastDistrib *self)
+{
+  GstObject *object = gst_object_ref (self);
+  gboolean linked = gst_pad_is_linked (self->src_pad);
+
+  while (object) {
+    GST_OBJECT_LOCK (object);
+    if (linked)
+      GST_OBJECT_FLAG_UNSET (object, GST_ELEMENT_FLAG_SINK);
+    else
+      GST_OBJECT_FLAG_SET (object, GST_ELEMENT_FLAG_SINK);
+    GST_OBJECT_UNLOCK (object);
+    GstObject *parent = linked ? NULL : gst_object_get_parent (object);
+    gst_object_unref (object);
+    object = parent;
+  }
+}
+
 static void
 post_eos_if_due (GstMicrocastDistrib *self)
 {
-  g_mutex_lock (&self->member.lock);
+  g_mutex_lock (&self->attachment.lock);
   gboolean due = self->ended && self->playing;
   guint32 seqnum = self->eos_seqnum;
-  g_mutex_unlock (&self->member.lock);
+  g_mutex_unlock (&self->attachment.lock);
 
   if (due) {
     GstMessage *message = gst_message_new_eos (GST_OBJECT (self));
@@ -180,37 +218,36 @@ post_eos_if_due (GstMicrocastDistrib *self)
 static void
 end_as_sink (GstMicrocastDistrib *self, guint32 seqnum)
 {
-  McMember *member = &self->member;
+  McAttachment *attachment = &self->attachment;
 
-  g_mutex_lock (&member->lock);
-  gboolean drains = !mc_settings_is_given (member->settings, "linger");
+  g_mutex_lock (&attachment->lock);
+  gboolean drains = !mc_settings_is_given (attachment->settings, "linger");
   gboolean ended = self->ended;
-  g_mutex_unlock (&member->lock);
+  g_mutex_unlock (&attachment->lock);
   if (ended || (drains && mc_share_linger (self->share, MC_NEVER)))
     return;
 
-  g_mutex_lock (&member->lock);
+  GST_INFO_OBJECT (self, "ending: %s",
+      drains ? "no reader needs more" : "linger bounds the wait");
+  g_mutex_lock (&attachment->lock);
   self->ended = TRUE;
   self->drained = drains;
   self->eos_seqnum = seqnum;
-  g_mutex_unlock (&member->lock);
-  mc_member_post_stats (member);
+  g_mutex_unlock (&attachment->lock);
+  mc_attachment_post_stats (attachment);
   post_eos_if_due (self);
 }
 
-static GstFlowReturn
+static void
 handle_eos (GstMicrocastDistrib *self, GstEvent *event)
 {
-  GstFlowReturn flow = ensure_share (self, 0);
-
+  if (!ensure_share (self, 0))
+    return;
   /* Downstream's own EOS is no reason not to end the group's stream. */
-  if (flow == GST_FLOW_OK && self->receiver)
+  if (self->receiver)
     handle_decoded (self, MC_NEVER);
-  if (flow == GST_FLOW_OK)
-    flow = mc_share_end (self->share);
-  if (flow == GST_FLOW_OK && mc_pads_is_sink (GST_ELEMENT (self)))
+  if (mc_share_end (self->share) == GST_FLOW_OK && is_sink (GST_ELEMENT (self)))
     end_as_sink (self, gst_event_get_seqnum (event));
-  return flow;
 }
 
 static gboolean
@@ -229,8 +266,7 @@ gst_microcast_distrib_sink_event (
     case GST_EVENT_SEGMENT:
       gst_event_parse_segment (event, &segment);
       if (ensure_share (
-              self, segment->format == GST_FORMAT_BYTES ? segment->start : 0) ==
-          GST_FLOW_OK)
+              self, segment->format == GST_FORMAT_BYTES ? segment->start : 0))
         mc_share_set_segment (self->share, segment);
       share = self->share;
       break;
@@ -258,6 +294,46 @@ gst_microcast_distrib_sink_event (
   }
   gboolean linked = gst_pad_is_linked (self->src_pad);
   return gst_pad_push_event (self->src_pad, event) || !linked;
+}
+
+static gboolean
+refuse_seeking (GstQuery *query)
+{
+  GstFormat format;
+
+  gst_query_parse_seeking (query, &format, NULL, NULL, NULL);
+  gst_query_set_seeking (query, format, FALSE, 0, -1);
+  return TRUE;
+}
+
+static gboolean
+gst_microcast_distrib_sink_query (
+    GstPad *pad, GstObject *parent, GstQuery *query)
+{
+  switch (GST_QUERY_TYPE (query)) {
+    case GST_QUERY_SEEKING:
+      /* Muxers then write a stream that needs no mending at its end. */
+      return refuse_seeking (query);
+    case GST_QUERY_ALLOCATION:
+    case GST_QUERY_DRAIN:
+      /* These would wait for a sink that is paused or in preroll. */
+      return FALSE;
+    case GST_QUERY_CAPS: {
+      GstPad *src_pad = GST_MICROCAST_DISTRIB (parent)->src_pad;
+      GstCaps *filter;
+      gst_query_parse_caps (query, &filter);
+      g_autoptr (GstCaps) caps =
+          gst_caps_merge (gst_pad_peer_query_caps (src_pad, NULL),
+              gst_caps_new_empty_simple (MC_CODED_MEDIA_TYPE));
+      g_autoptr (GstCaps) result = filter
+          ? gst_caps_intersect_full (filter, caps, GST_CAPS_INTERSECT_FIRST)
+          : gst_caps_ref (caps);
+      gst_query_set_caps_result (query, result);
+      return TRUE;
+    }
+    default:
+      return gst_pad_query_default (pad, parent, query);
+  }
 }
 
 static gboolean
@@ -298,7 +374,7 @@ gst_microcast_distrib_src_query (
       return TRUE;
     case GST_QUERY_SEEKING:
       if (share && !playout && !mc_share_allows_seeks (share))
-        return mc_pads_refuse_seeking (query);
+        return refuse_seeking (query);
       break;
     case GST_QUERY_POSITION:
       gst_query_parse_position (query, &format, NULL);
@@ -316,21 +392,21 @@ gst_microcast_distrib_src_query (
 static void
 linger_and_stop (GstMicrocastDistrib *self)
 {
-  McMember *member = &self->member;
+  McAttachment *attachment = &self->attachment;
 
   GST_OBJECT_LOCK (self->src_pad);
   gboolean eos = GST_PAD_IS_EOS (self->src_pad);
   GST_OBJECT_UNLOCK (self->src_pad);
 
-  g_mutex_lock (&member->lock);
+  g_mutex_lock (&attachment->lock);
   McShare *share = self->share;
   gboolean lingers = share && (self->ended ? !self->drained : eos);
   self->stopping = TRUE;
-  g_mutex_unlock (&member->lock);
+  g_mutex_unlock (&attachment->lock);
 
   if (lingers) {
     /* Each of the feeder's seeks interrupts the wait. */
-    McTime until = mc_member_get_linger_end (member);
+    McTime until = mc_attachment_begin_linger (attachment);
     while (mc_share_linger (share, until) && g_get_monotonic_time () < until)
       g_usleep (MC_MSECOND);
   }
@@ -341,19 +417,19 @@ linger_and_stop (GstMicrocastDistrib *self)
 static void
 reset (GstMicrocastDistrib *self)
 {
-  McMember *member = &self->member;
+  McAttachment *attachment = &self->attachment;
 
-  if (member->session)
-    mc_member_keep_stats (member);
+  if (attachment->session)
+    mc_attachment_keep_stats (attachment);
   g_rw_lock_writer_lock (&self->share_users);
-  g_mutex_lock (&member->lock);
+  g_mutex_lock (&attachment->lock);
   McShare *share = g_steal_pointer (&self->share);
   self->stopping = self->ended = self->drained = FALSE;
-  g_mutex_unlock (&member->lock);
+  g_mutex_unlock (&attachment->lock);
   g_rw_lock_writer_unlock (&self->share_users);
 
   g_clear_pointer (&share, mc_share_free);
-  mc_member_leave (member);
+  mc_attachment_leave (attachment);
   g_clear_pointer (&self->receiver, mc_coded_receiver_free);
   gst_clear_caps (&self->caps);
   self->failed = FALSE;
@@ -362,9 +438,9 @@ reset (GstMicrocastDistrib *self)
 static void
 set_playing (GstMicrocastDistrib *self, gboolean playing)
 {
-  g_mutex_lock (&self->member.lock);
+  g_mutex_lock (&self->attachment.lock);
   self->playing = playing;
-  g_mutex_unlock (&self->member.lock);
+  g_mutex_unlock (&self->attachment.lock);
   post_eos_if_due (self);
 }
 
@@ -373,10 +449,10 @@ check_settings (GstMicrocastDistrib *self)
 {
   g_autoptr (GError) error = NULL;
   g_autoptr (McSettings) settings =
-      mc_member_resolve (&self->member, NULL, &error);
+      mc_attachment_resolve (&self->attachment, NULL, &error);
 
   if (!settings)
-    mc_member_post_error (&self->member, error);
+    mc_attachment_post_error (&self->attachment, error);
   return settings != NULL;
 }
 
@@ -390,10 +466,10 @@ gst_microcast_distrib_change_state (
     case GST_STATE_CHANGE_READY_TO_PAUSED:
       if (!check_settings (self))
         return GST_STATE_CHANGE_FAILURE;
-      mc_pads_update_role (element, self->src_pad);
+      update_role (self);
       break;
     case GST_STATE_CHANGE_PAUSED_TO_PLAYING:
-      mc_pads_update_role (element, self->src_pad);
+      update_role (self);
       set_playing (self, TRUE);
       break;
     case GST_STATE_CHANGE_PLAYING_TO_PAUSED:
@@ -423,14 +499,16 @@ static void
 gst_microcast_distrib_set_property (
     GObject *object, guint id, const GValue *value, GParamSpec *spec)
 {
-  mc_member_set_property (&GST_MICROCAST_DISTRIB (object)->member, id, value);
+  mc_attachment_set_property (
+      &GST_MICROCAST_DISTRIB (object)->attachment, id, value);
 }
 
 static void
 gst_microcast_distrib_get_property (
     GObject *object, guint id, GValue *value, GParamSpec *spec)
 {
-  mc_member_get_property (&GST_MICROCAST_DISTRIB (object)->member, id, value);
+  mc_attachment_get_property (
+      &GST_MICROCAST_DISTRIB (object)->attachment, id, value);
 }
 
 static void
@@ -438,7 +516,7 @@ gst_microcast_distrib_finalize (GObject *object)
 {
   GstMicrocastDistrib *self = GST_MICROCAST_DISTRIB (object);
 
-  mc_member_clear (&self->member);
+  mc_attachment_clear (&self->attachment);
   g_rw_lock_clear (&self->share_users);
   G_OBJECT_CLASS (parent_class)->finalize (object);
 }
@@ -446,14 +524,14 @@ gst_microcast_distrib_finalize (GObject *object)
 static void
 gst_microcast_distrib_init (GstMicrocastDistrib *self)
 {
-  mc_member_init (&self->member, GST_ELEMENT (self));
-  self->member.describe = describe;
+  mc_attachment_init (&self->attachment, GST_ELEMENT (self), GST_CAT_DEFAULT);
+  self->attachment.describe = describe;
   g_rw_lock_init (&self->share_users);
 
   self->sink_pad = gst_pad_new_from_static_template (&sink_template, "sink");
   gst_pad_set_chain_function (self->sink_pad, gst_microcast_distrib_chain);
   gst_pad_set_event_function (self->sink_pad, gst_microcast_distrib_sink_event);
-  gst_pad_set_query_function (self->sink_pad, mc_pads_query_sink);
+  gst_pad_set_query_function (self->sink_pad, gst_microcast_distrib_sink_query);
   gst_element_add_pad (GST_ELEMENT (self), self->sink_pad);
 
   self->src_pad = gst_pad_new_from_static_template (&src_template, "src");
@@ -476,7 +554,7 @@ gst_microcast_distrib_class_init (GstMicrocastDistribClass *klass)
   object_class->get_property = gst_microcast_distrib_get_property;
   object_class->finalize = gst_microcast_distrib_finalize;
   element_class->change_state = gst_microcast_distrib_change_state;
-  mc_member_install_properties (object_class, MC_SETTING_SHARING);
+  mc_attachment_install_properties (object_class, MC_SETTING_SHARING);
 
   gst_element_class_add_static_pad_template (element_class, &sink_template);
   gst_element_class_add_static_pad_template (element_class, &src_template);

@@ -21,9 +21,9 @@
 
 #include "elements/gstmicrocastsrc.h"
 
+#include "elements/common/attachment.h"
+#include "elements/elements.h"
 #include "elements/input.h"
-#include "elements/member.h"
-#include "elements/src-uri.h"
 #include "session/location.h"
 
 GST_DEBUG_CATEGORY_STATIC (microcast_src_debug);
@@ -37,14 +37,14 @@ GST_DEBUG_CATEGORY_STATIC (microcast_src_debug);
 #define PREROLL_GROWTH 16
 
 enum {
-  PROP_LOCATION = MC_MEMBER_PROP_LAST,
+  PROP_LOCATION = MC_ATTACHMENT_PROP_LAST,
 };
 
 struct _GstMicrocastSrc {
   GstBaseSrc parent;
-  McMember member;
+  McAttachment attachment;
 
-  /* Written under the member's lock; constant while streaming. */
+  /* Written under the attachment's lock; constant while streaming. */
   gchar *location;
   McInput *input;
 
@@ -60,6 +60,69 @@ struct _GstMicrocastSrc {
 static GstStaticPadTemplate src_template = GST_STATIC_PAD_TEMPLATE (
     "src", GST_PAD_SRC, GST_PAD_ALWAYS, GST_STATIC_CAPS_ANY);
 
+static gchar *
+dup_location (GstMicrocastSrc *self)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->attachment.lock);
+
+  return g_strdup (self->location);
+}
+
+static gchar *
+gst_microcast_src_get_uri (GstURIHandler *handler)
+{
+  g_autofree gchar *location = dup_location (GST_MICROCAST_SRC (handler));
+
+  return location && g_ascii_strncasecmp (location, "http", 4) == 0
+      ? g_strconcat ("microcast+", location, NULL)
+      : g_steal_pointer (&location);
+}
+
+static GstURIType
+gst_microcast_src_get_uri_type (GType type)
+{
+  return GST_URI_SRC;
+}
+
+static const gchar *const *
+gst_microcast_src_get_protocols (GType type)
+{
+  static const gchar *const protocols[] = { "microcast", "microcast+http",
+    "microcast+https", NULL };
+
+  return protocols;
+}
+
+/* A bad URI is taken too. Bins would report a refusal as a missing plugin,
+ * whereas start() names the cause. */
+static gboolean
+gst_microcast_src_set_uri (
+    GstURIHandler *handler, const gchar *uri, GError **error)
+{
+  GstMicrocastSrc *self = GST_MICROCAST_SRC (handler);
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->attachment.lock);
+
+  if (self->attachment.session) {
+    g_set_error (error, GST_URI_ERROR, GST_URI_ERROR_BAD_STATE,
+        "The location cannot change while the source is running.");
+    return FALSE;
+  }
+  g_free (self->location);
+  self->location = g_strdup (uri);
+  return TRUE;
+}
+
+static void
+gst_microcast_src_uri_handler_init (gpointer iface, gpointer data)
+{
+  GstURIHandlerInterface *handler = iface;
+
+  handler->get_type = gst_microcast_src_get_uri_type;
+  handler->get_protocols = gst_microcast_src_get_protocols;
+  handler->get_uri = gst_microcast_src_get_uri;
+  handler->set_uri = gst_microcast_src_set_uri;
+}
+
 #define gst_microcast_src_parent_class parent_class
 G_DEFINE_TYPE_WITH_CODE (GstMicrocastSrc, gst_microcast_src, GST_TYPE_BASE_SRC,
     G_IMPLEMENT_INTERFACE (
@@ -67,31 +130,7 @@ G_DEFINE_TYPE_WITH_CODE (GstMicrocastSrc, gst_microcast_src, GST_TYPE_BASE_SRC,
 GST_ELEMENT_REGISTER_DEFINE (
     microcastsrc, "microcastsrc", GST_RANK_PRIMARY, GST_TYPE_MICROCAST_SRC);
 
-static gchar *
-dup_location (GstMicrocastSrc *self)
-{
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->member.lock);
-
-  return g_strdup (self->location);
-}
-
-gboolean
-gst_microcast_src_set_location (
-    GstMicrocastSrc *self, const gchar *location, GError **error)
-{
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->member.lock);
-
-  if (self->member.session) {
-    g_set_error (error, GST_URI_ERROR, GST_URI_ERROR_BAD_STATE,
-        "The location cannot change while the source is running.");
-    return FALSE;
-  }
-  g_free (self->location);
-  self->location = g_strdup (location);
-  return TRUE;
-}
-
-/* Needs the member's lock. */
+/* Needs the attachment's lock. */
 static McReaderInfo
 peek_info (GstMicrocastSrc *self)
 {
@@ -107,7 +146,7 @@ peek_info (GstMicrocastSrc *self)
 static McReaderInfo
 get_info (GstMicrocastSrc *self)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->member.lock);
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->attachment.lock);
 
   return peek_info (self);
 }
@@ -130,20 +169,20 @@ update (GstElement *element)
   GstMicrocastSrc *self = GST_MICROCAST_SRC (element);
 
   if (self->input)
-    self->input->update (self->input, self->member.settings);
+    self->input->update (self->input, self->attachment.settings);
 }
 
 McSettings *
 gst_microcast_src_dup_settings (GstMicrocastSrc *self)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->member.lock);
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->attachment.lock);
   g_autoptr (McLocation) location =
       self->input ? mc_location_parse (self->location, NULL) : NULL;
 
   if (!location)
     return NULL;
 
-  McSettings *settings = mc_settings_copy (self->member.settings);
+  McSettings *settings = mc_settings_copy (self->attachment.settings);
   gchar *content_id =
       location->url ? mc_session_name_content (settings, location->url) : NULL;
   g_free (settings->content_id);
@@ -159,7 +198,7 @@ gst_microcast_src_dup_settings (GstMicrocastSrc *self)
 static gboolean
 open_input (GstMicrocastSrc *self, GError **error)
 {
-  McMember *member = &self->member;
+  McAttachment *attachment = &self->attachment;
   g_autofree gchar *location = dup_location (self);
 
   if (!location || !*location) {
@@ -172,17 +211,17 @@ open_input (GstMicrocastSrc *self, GError **error)
   GST_INFO_OBJECT (self, "opening %s", shown);
   g_autoptr (McLocation) valid = mc_location_parse (location, error);
   McSettings *settings =
-      valid ? mc_member_resolve (member, location, error) : NULL;
-  if (!settings || !mc_member_join (member, settings, error))
+      valid ? mc_attachment_resolve (attachment, location, error) : NULL;
+  if (!settings || !mc_attachment_join (attachment, settings, error))
     return FALSE;
 
   /* Under the lock, so that no change to a property is missed. */
-  g_mutex_lock (&member->lock);
+  g_mutex_lock (&attachment->lock);
   self->input = mc_input_open (
-      member->session, settings, location, GST_ELEMENT (self), error);
-  g_mutex_unlock (&member->lock);
+      attachment->session, settings, location, GST_ELEMENT (self), error);
+  g_mutex_unlock (&attachment->lock);
   if (!self->input)
-    mc_member_leave (member);
+    mc_attachment_leave (attachment);
   return self->input != NULL;
 }
 
@@ -198,7 +237,7 @@ gst_microcast_src_start (GstBaseSrc *base)
   g_atomic_int_set (&self->cut_short, FALSE);
   if (open_input (self, &error))
     return TRUE;
-  mc_member_post_error (&self->member, error);
+  mc_attachment_post_error (&self->attachment, error);
   return FALSE;
 }
 
@@ -206,21 +245,21 @@ static gboolean
 gst_microcast_src_stop (GstBaseSrc *base)
 {
   GstMicrocastSrc *self = GST_MICROCAST_SRC (base);
-  McMember *member = &self->member;
+  McAttachment *attachment = &self->attachment;
   McInput *input = self->input;
 
   if (!input)
     return TRUE;
   if (self->stops_after_eos &&
-      input->linger (input, mc_member_get_linger_end (member)))
+      input->linger (input, mc_attachment_begin_linger (attachment)))
     GST_INFO_OBJECT (self, "linger is over; others may still need us");
 
-  mc_member_keep_stats (member);
-  g_mutex_lock (&member->lock);
+  mc_attachment_keep_stats (attachment);
+  g_mutex_lock (&attachment->lock);
   self->input = NULL;
-  g_mutex_unlock (&member->lock);
+  g_mutex_unlock (&attachment->lock);
   input->close (input);
-  mc_member_leave (member);
+  mc_attachment_leave (attachment);
   return TRUE;
 }
 
@@ -228,7 +267,7 @@ static gboolean
 set_flushing (GstBaseSrc *base, gboolean flushing)
 {
   GstMicrocastSrc *self = GST_MICROCAST_SRC (base);
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->member.lock);
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->attachment.lock);
 
   if (self->input)
     self->input->set_flushing (self->input, flushing);
@@ -269,7 +308,7 @@ move_to (GstMicrocastSrc *self, guint64 position, guint64 end)
 {
   if (position == self->position && end == self->end)
     return;
-  GST_DEBUG_OBJECT (self, "seeking to %" G_GUINT64_FORMAT, position);
+  GST_INFO_OBJECT (self, "seeking to %" G_GUINT64_FORMAT, position);
   self->position = position;
   self->end = end;
   self->input->seek (self->input, position, end);
@@ -358,13 +397,13 @@ gst_microcast_src_create (
   if (result == MC_READ_WAIT)
     return GST_FLOW_FLUSHING;
   if (result == MC_READ_ERROR) {
-    mc_member_post_error (&self->member, error);
+    mc_attachment_post_error (&self->attachment, error);
     return GST_FLOW_ERROR;
   }
   if (!self->size_known)
     announce_size (self);
   if (result == MC_READ_END) {
-    mc_member_post_stats (&self->member);
+    mc_attachment_post_stats (&self->attachment);
     return GST_FLOW_EOS;
   }
 
@@ -386,10 +425,10 @@ query_uri (GstMicrocastSrc *self, GstQuery *query)
 
   if (!uri)
     return FALSE;
-  g_mutex_lock (&self->member.lock);
+  g_mutex_lock (&self->attachment.lock);
   if (self->input && self->input->get_uri)
     moved = self->input->get_uri (self->input);
-  g_mutex_unlock (&self->member.lock);
+  g_mutex_unlock (&self->attachment.lock);
 
   /* Queries are logged, and the fragment may hold the key. */
   uri[strcspn (uri, "#")] = '\0';
@@ -460,7 +499,7 @@ gst_microcast_src_change_state (GstElement *element, GstStateChange transition)
     /* GstBaseSrc wants to know this before it calls start(). */
     g_autofree gchar *location = dup_location (self);
     g_autoptr (McSettings) settings =
-        mc_member_resolve (&self->member, location, NULL);
+        mc_attachment_resolve (&self->attachment, location, NULL);
     gst_base_src_set_live (GST_BASE_SRC (self), settings && settings->is_live);
   } else if (transition == GST_STATE_CHANGE_PAUSED_TO_READY) {
     GST_OBJECT_LOCK (pad);
@@ -479,9 +518,9 @@ gst_microcast_src_set_property (
   g_autoptr (GError) error = NULL;
 
   if (id != PROP_LOCATION)
-    mc_member_set_property (&self->member, id, value);
-  else if (!gst_microcast_src_set_location (
-               self, g_value_get_string (value), &error))
+    mc_attachment_set_property (&self->attachment, id, value);
+  else if (!gst_microcast_src_set_uri (
+               GST_URI_HANDLER (self), g_value_get_string (value), &error))
     GST_ELEMENT_WARNING (
         self, RESOURCE, SETTINGS, ("%s", error->message), (NULL));
 }
@@ -495,7 +534,7 @@ gst_microcast_src_get_property (
   if (id == PROP_LOCATION)
     g_value_take_string (value, dup_location (self));
   else
-    mc_member_get_property (&self->member, id, value);
+    mc_attachment_get_property (&self->attachment, id, value);
 }
 
 static void
@@ -504,16 +543,16 @@ gst_microcast_src_finalize (GObject *object)
   GstMicrocastSrc *self = GST_MICROCAST_SRC (object);
 
   g_free (self->location);
-  mc_member_clear (&self->member);
+  mc_attachment_clear (&self->attachment);
   G_OBJECT_CLASS (parent_class)->finalize (object);
 }
 
 static void
 gst_microcast_src_init (GstMicrocastSrc *self)
 {
-  mc_member_init (&self->member, GST_ELEMENT (self));
-  self->member.describe = describe;
-  self->member.update = update;
+  mc_attachment_init (&self->attachment, GST_ELEMENT (self), GST_CAT_DEFAULT);
+  self->attachment.describe = describe;
+  self->attachment.update = update;
   gst_base_src_set_blocksize (GST_BASE_SRC (self), DEFAULT_BLOCKSIZE);
   gst_base_src_set_automatic_eos (GST_BASE_SRC (self), FALSE);
   gst_base_src_set_dynamic_size (GST_BASE_SRC (self), TRUE);
@@ -554,7 +593,7 @@ gst_microcast_src_class_init (GstMicrocastSrcClass *klass)
           NULL,
           G_PARAM_READWRITE | G_PARAM_STATIC_STRINGS |
               GST_PARAM_MUTABLE_READY));
-  mc_member_install_properties (object_class, MC_SETTING_READING);
+  mc_attachment_install_properties (object_class, MC_SETTING_READING);
 
   gst_element_class_add_static_pad_template (element_class, &src_template);
   gst_element_class_set_static_metadata (element_class, "MicroCast source",

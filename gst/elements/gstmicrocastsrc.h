@@ -12,12 +12,6 @@
 G_DECLARE_FINAL_TYPE (
     GstMicrocastSrc, gst_microcast_src, GST, MICROCAST_SRC, GstBaseSrc)
 
-GST_ELEMENT_REGISTER_DECLARE (microcastsrc);
-
-/* Fails, in GST_URI_ERROR, while the source is running. */
-gboolean gst_microcast_src_set_location (
-    GstMicrocastSrc *self, const gchar *location, GError **error);
-
 /* For a microcastdistrib downstream: a copy of the settings in use, with
  * `content-id`, `stream-name` and `is-live` as they are for the stream being
  * read. NULL while the source is stopped. */

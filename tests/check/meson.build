@@ -84,7 +84,7 @@ check_tests = [
   {'name': 'plan-command', 'deps': plan_dep},
   {'name': 'plan-optimum', 'deps': [plan_solver_dep, glpk_dep], 'needs': ['glpk']},
   {'name': 'coded-packets', 'deps': [coded_dep, dependency('zlib')]},
-  {'name': 'microcastnc', 'deps': coded_dep, 'suite': ['threads']},
+  {'name': 'microcastnc', 'deps': elements_dep, 'suite': ['threads']},
   {'name': 'store', 'deps': session_dep, 'sources': 'store-util.c'},
   {'name': 'store-disk', 'deps': session_dep, 'sources': 'store-util.c'},
   {'name': 'store-sharing', 'deps': session_dep, 'sources': 'store-util.c'},

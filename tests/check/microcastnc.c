@@ -3,7 +3,7 @@
 /* The microcastnc element, in harnesses and in pipelines. */
 
 #include "elements/coded/packet.h"
-#include "elements/gstmicrocastnc.h"
+#include "elements/elements.h"
 
 #include <gio/gio.h>
 #include <glib/gstdio.h>

@@ -27,7 +27,7 @@ LAYERS = [
     ["gst/standard"],
     ["gst/adaptive"],
     ["gst/gateway"],
-    ["gst/elements/coded"],
+    ["gst/elements/coded", "gst/elements/common"],
     ["gst/elements/distrib"],
     ["gst/elements"],
     ["tools/plan"],

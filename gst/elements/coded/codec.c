@@ -6,24 +6,13 @@
 
 #define STATS_INTERVAL_US MC_SECOND
 
-static const GEnumValue modes[] = {
+const GEnumValue mc_coded_modes[] = {
   { MC_CODED_MODE_AUTO, "Choose by the caps", "auto" },
   { MC_CODED_MODE_ENCODE, "Bytes to packets", "encode" },
   { MC_CODED_MODE_DECODE, "Packets to bytes", "decode" },
   { MC_CODED_MODE_RECODE, "Packets to new packets", "recode" },
   { 0 },
 };
-
-GType
-mc_coded_mode_get_type (void)
-{
-  static gsize type;
-
-  if (g_once_init_enter (&type))
-    g_once_init_leave (
-        &type, g_enum_register_static ("GstMicrocastNcMode", modes));
-  return type;
-}
 
 static McCodedReceiverStats
 receiver_stats (const McCodedCodec *self)
@@ -58,8 +47,8 @@ mc_coded_codec_get_stats (const McCodedCodec *self)
     { "sender-changes", r.sender_changes },
   };
   GstStructure *stats = gst_structure_new ("application/x-microcast-nc-stats",
-      "mode", G_TYPE_STRING, modes[self->settings.mode].value_nick, "kernels",
-      G_TYPE_STRING, mc_gf_level_name (mc_gf_level ()), NULL);
+      "mode", G_TYPE_STRING, mc_coded_modes[self->settings.mode].value_nick,
+      "kernels", G_TYPE_STRING, mc_gf_level_name (mc_gf_level ()), NULL);
 
   for (guint i = 0; i < G_N_ELEMENTS (counts); i++)
     gst_structure_set (

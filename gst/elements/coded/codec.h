@@ -27,7 +27,7 @@ typedef struct {
   guint max_delay_ms;
 } McCodedSettings;
 
-GType mc_coded_mode_get_type (void);
+extern const GEnumValue mc_coded_modes[]; /* by McCodedMode */
 
 typedef struct {
   GstElement *element;

@@ -1,8 +1,6 @@
 # zlib, for its checksums, is on every system that has GIO.
 coded_lib = static_library('mccoded',
-  '../gstmicrocastnc.c',
   'codec.c',
-  'filter.c',
   'outlet.c',
   'packet.c',
   'receiver.c',

@@ -146,3 +146,27 @@ mc_coded_caps_get_original (const GstCaps *caps)
     gst_clear_caps (&original);
   return original;
 }
+
+GBytes *
+mc_caps_get_streamheader (const GstCaps *caps)
+{
+  const GValue *buffers = caps && gst_caps_get_size (caps) > 0
+      ? gst_structure_get_value (
+            gst_caps_get_structure (caps, 0), "streamheader")
+      : NULL;
+
+  if (!buffers || !GST_VALUE_HOLDS_ARRAY (buffers))
+    return NULL;
+
+  GByteArray *header = g_byte_array_new ();
+  for (guint i = 0; i < gst_value_array_get_size (buffers); i++) {
+    const GValue *value = gst_value_array_get_value (buffers, i);
+    GstMapInfo map;
+    if (GST_VALUE_HOLDS_BUFFER (value) &&
+        gst_buffer_map (gst_value_get_buffer (value), &map, GST_MAP_READ)) {
+      g_byte_array_append (header, map.data, map.size);
+      gst_buffer_unmap (gst_value_get_buffer (value), &map);
+    }
+  }
+  return g_byte_array_free_to_bytes (header);
+}

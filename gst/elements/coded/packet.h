@@ -66,3 +66,5 @@ guint64 mc_coded_checksum (const guint8 *data, gsize size);
 GstCaps *mc_coded_caps_new (const GstCaps *original);
 gboolean mc_coded_caps_is_coded (const GstCaps *caps);
 GstCaps *mc_coded_caps_get_original (const GstCaps *caps);
+/* Its buffers, joined; NULL if `caps` are, or have none. */
+GBytes *mc_caps_get_streamheader (const GstCaps *caps);

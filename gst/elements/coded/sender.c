@@ -220,26 +220,15 @@ mc_coded_sender_write (
 void
 mc_coded_sender_set_caps (McCodedSender *self, const GstCaps *caps)
 {
-  const GValue *headers = gst_structure_get_value (
-      gst_caps_get_structure (caps, 0), "streamheader");
-  gboolean has_headers = headers && GST_VALUE_HOLDS_ARRAY (headers);
+  g_autoptr (GBytes) header = mc_caps_get_streamheader (caps);
 
   mc_coded_sender_close (self);
-  if (has_headers || self->preamble_from_caps)
+  if (header || self->preamble_from_caps)
     g_byte_array_set_size (self->preamble, 0);
-  self->preamble_from_caps = has_headers;
-
-  for (guint i = 0; has_headers && i < gst_value_array_get_size (headers);
-       i++) {
-    const GValue *value = gst_value_array_get_value (headers, i);
-    GstMapInfo map;
-
-    if (GST_VALUE_HOLDS_BUFFER (value) && preamble_fits (self) &&
-        gst_buffer_map (gst_value_get_buffer (value), &map, GST_MAP_READ)) {
-      g_byte_array_append (self->preamble, map.data, map.size);
-      gst_buffer_unmap (gst_value_get_buffer (value), &map);
-    }
-  }
+  self->preamble_from_caps = header != NULL;
+  if (header)
+    g_byte_array_append (self->preamble, g_bytes_get_data (header, NULL),
+        g_bytes_get_size (header));
 }
 
 void

@@ -12,6 +12,7 @@
 #define RECHECK_US (100 * MC_MSECOND)
 
 struct McFeeder {
+  McAttachment *attachment;
   GstPad *pad;
   McSessionWriter *writer;
   guint64 segment_size;
@@ -57,12 +58,14 @@ static void
 seek (McFeeder *feeder, guint64 offset)
 {
   g_mutex_unlock (&feeder->lock);
+  MC_ATTACHMENT_INFO (feeder->attachment,
+      "seeking upstream: a reader wants byte %" G_GUINT64_FORMAT, offset);
   gboolean moved = gst_pad_push_event (feeder->pad,
       gst_event_new_seek (1.0, GST_FORMAT_BYTES,
           GST_SEEK_FLAG_FLUSH | GST_SEEK_FLAG_ACCURATE, GST_SEEK_TYPE_SET,
           offset, GST_SEEK_TYPE_SET, -1));
   if (!moved)
-    GST_ELEMENT_ERROR (GST_PAD_PARENT (feeder->pad), RESOURCE, SEEK,
+    GST_ELEMENT_ERROR (feeder->attachment->element, RESOURCE, SEEK,
         ("Cannot seek in the shared stream."),
         ("upstream refused byte %" G_GUINT64_FORMAT, offset));
   g_mutex_lock (&feeder->lock);
@@ -101,10 +104,11 @@ feeder_main (gpointer data)
 }
 
 McFeeder *
-mc_feeder_new (GstPad *pad, McSessionWriter *writer)
+mc_feeder_new (McAttachment *attachment, GstPad *pad, McSessionWriter *writer)
 {
   McFeeder *feeder = g_new0 (McFeeder, 1);
 
+  feeder->attachment = attachment;
   feeder->pad = pad;
   feeder->writer = writer;
   feeder->segment_size = mc_session_writer_get_segment_size (writer);

@@ -6,12 +6,14 @@
 
 #pragma once
 
+#include "elements/common/attachment.h"
 #include "session/session-writer.h"
 
 typedef struct McFeeder McFeeder;
 
-/* `pad` and `writer` outlive it. It starts with the first report. */
-McFeeder *mc_feeder_new (GstPad *pad, McSessionWriter *writer);
+/* Its arguments outlive it. It starts with the first report. */
+McFeeder *mc_feeder_new (
+    McAttachment *attachment, GstPad *pad, McSessionWriter *writer);
 /* No seek follows once this returns. It leaves the writer flushing. */
 void mc_feeder_stop (McFeeder *feeder);
 void mc_feeder_free (McFeeder *feeder);

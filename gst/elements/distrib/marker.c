@@ -2,41 +2,18 @@
 
 #include "elements/distrib/marker.h"
 
+#include "elements/coded/packet.h"
+
 void
 mc_marker_clear (McMarker *marker)
 {
   g_clear_pointer (&marker->header, g_bytes_unref);
-  *marker = (McMarker){ 0 };
-}
-
-static GBytes *
-read_streamheader (const GstCaps *caps)
-{
-  const GValue *buffers = caps && gst_caps_get_size (caps) > 0
-      ? gst_structure_get_value (
-            gst_caps_get_structure (caps, 0), "streamheader")
-      : NULL;
-
-  if (!buffers || !GST_VALUE_HOLDS_ARRAY (buffers))
-    return NULL;
-
-  GByteArray *header = g_byte_array_new ();
-  for (guint i = 0; i < gst_value_array_get_size (buffers); i++) {
-    const GValue *value = gst_value_array_get_value (buffers, i);
-    GstMapInfo map;
-    if (GST_VALUE_HOLDS_BUFFER (value) &&
-        gst_buffer_map (gst_value_get_buffer (value), &map, GST_MAP_READ)) {
-      g_byte_array_append (header, map.data, map.size);
-      gst_buffer_unmap (gst_value_get_buffer (value), &map);
-    }
-  }
-  return g_byte_array_free_to_bytes (header);
 }
 
 void
 mc_marker_set_caps (McMarker *marker, const GstCaps *caps)
 {
-  g_autoptr (GBytes) header = read_streamheader (caps);
+  g_autoptr (GBytes) header = mc_caps_get_streamheader (caps);
 
   if (!header || g_bytes_get_size (header) == 0 ||
       (marker->header && g_bytes_equal (marker->header, header)))

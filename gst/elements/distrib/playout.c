@@ -8,7 +8,7 @@
 #define CUT_CHECK_US (500 * MC_MSECOND)
 
 struct McPlayout {
-  McMember *member;
+  McAttachment *attachment;
   GstPad *pad;
   McSessionReader *reader;
   gint cut; /* atomic */
@@ -20,8 +20,8 @@ struct McPlayout {
 };
 
 McPlayout *
-mc_playout_new (McMember *member, GstPad *pad, const McWriterConfig *stream,
-    guint64 position, GError **error)
+mc_playout_new (McAttachment *attachment, GstPad *pad,
+    const McWriterConfig *stream, guint64 position, GError **error)
 {
   McReaderConfig config;
 
@@ -32,15 +32,15 @@ mc_playout_new (McMember *member, GstPad *pad, const McWriterConfig *stream,
   config.offset = position;
   config.stall_timeout_us = 0;
 
-  g_mutex_lock (&member->lock);
+  g_mutex_lock (&attachment->lock);
   McSessionReader *reader = mc_session_reader_open_config (
-      member->session, member->settings, &config, error);
-  g_mutex_unlock (&member->lock);
+      attachment->session, attachment->settings, &config, error);
+  g_mutex_unlock (&attachment->lock);
   if (!reader)
     return NULL;
 
   McPlayout *playout = g_new (McPlayout, 1);
-  *playout = (McPlayout){ member, pad, reader,
+  *playout = (McPlayout){ attachment, pad, reader,
     .seqnum = gst_util_seqnum_next (), .segment_due = TRUE };
   gst_segment_init (&playout->segment, GST_FORMAT_BYTES);
   playout->segment.start = playout->segment.time = position;
@@ -68,7 +68,7 @@ push_next (McPlayout *playout)
   if (result == MC_READ_WAIT && !cut)
     return GST_FLOW_OK;
   if (result == MC_READ_ERROR) {
-    mc_member_post_error (playout->member, error);
+    mc_attachment_post_error (playout->attachment, error);
     return GST_FLOW_EOS;
   }
 
@@ -93,7 +93,7 @@ static void
 playout_loop (gpointer data)
 {
   McPlayout *playout = data;
-  GstElement *element = playout->member->element;
+  GstElement *element = playout->attachment->element;
   GstFlowReturn flow = push_next (playout);
 
   /* A demuxer may have seeked from inside that push. */

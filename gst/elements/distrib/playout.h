@@ -7,13 +7,13 @@
 
 #pragma once
 
-#include "elements/member.h"
+#include "elements/common/attachment.h"
 #include "session/session-writer.h"
 
 typedef struct McPlayout McPlayout;
 
-/* `member` and `pad` outlive it. */
-McPlayout *mc_playout_new (McMember *member, GstPad *pad,
+/* `attachment` and `pad` outlive it. */
+McPlayout *mc_playout_new (McAttachment *attachment, GstPad *pad,
     const McWriterConfig *stream, guint64 position, GError **error);
 void mc_playout_start (McPlayout *playout);
 /* Downstream must be flushing or taking data. */

@@ -4,17 +4,13 @@
 
 #include "elements/distrib/feeder.h"
 #include "elements/distrib/marker.h"
-#include "elements/distrib/upstream.h"
 #include "session/session-reader.h"
 #include "standard/standard.h"
-
-GST_DEBUG_CATEGORY_EXTERN (microcast_distrib_debug);
-#define GST_CAT_DEFAULT microcast_distrib_debug
 
 #define DEVICES_POLL_US (100 * MC_MSECOND)
 
 struct McShare {
-  McMember *member;
+  McAttachment *attachment;
   guint64 size;
   gboolean live;
   /* NULL when the source upstream already shares the stream here. */
@@ -34,17 +30,40 @@ struct McShare {
   McMarker marker;
 };
 
-static gboolean
-join (McMember *member, const McUpstream *upstream, GError **error)
+/* Gives `settings` the source's group, interface and so on, but for what is
+ * set in `given`. Another group does not get its key. */
+static void
+inherit (
+    McSettings *settings, const McSettings *source, const McSettings *given)
 {
-  McSettings *settings = mc_member_resolve (member, NULL, error);
+  g_autoptr (McSettings) inherited = mc_settings_copy (source);
 
-  if (!settings)
-    return FALSE;
-  g_mutex_lock (&member->lock);
-  mc_upstream_pass_on (upstream, member->given, settings);
-  g_mutex_unlock (&member->lock);
-  return mc_member_join (member, settings, error);
+  if (mc_settings_is_given (given, "group") &&
+      !g_str_equal (given->group, inherited->group)) {
+    mc_settings_forget (inherited, "key");
+    mc_settings_forget (inherited, "key-file");
+  }
+  if (mc_settings_is_given (given, "interface") &&
+      g_strcmp0 (given->interface, inherited->interface) != 0) {
+    mc_settings_forget (inherited, "monitor-interface");
+    mc_settings_forget (inherited, "peers");
+    mc_settings_forget (inherited, "bluetooth");
+  }
+  mc_settings_merge (settings, inherited, MC_SETTING_SESSION);
+  mc_settings_merge (settings, given, MC_SETTING_SESSION);
+}
+
+static gboolean
+join (McAttachment *attachment, const McSettings *source, GError **error)
+{
+  McSettings *settings = mc_attachment_resolve (attachment, NULL, error);
+
+  if (settings && source) {
+    g_mutex_lock (&attachment->lock);
+    inherit (settings, source, attachment->given);
+    g_mutex_unlock (&attachment->lock);
+  }
+  return settings && mc_attachment_join (attachment, settings, error);
 }
 
 /* `source` reads the very bytes that come to us. */
@@ -60,10 +79,11 @@ is_shared_by (const McSettings *source, const McSettings *settings)
 static gboolean
 open_alias (McShare *share, const McSettings *source, GError **error)
 {
-  McMember *member = share->member;
-  const gchar *name = member->settings->stream_name;
+  McAttachment *attachment = share->attachment;
+  const gchar *name = attachment->settings->stream_name;
   McReaderConfig config;
 
+  MC_ATTACHMENT_INFO (attachment, "passing on: the source shares this already");
   if (!name || !g_strcmp0 (name, source->stream_name))
     return TRUE;
 
@@ -71,8 +91,8 @@ open_alias (McShare *share, const McSettings *source, GError **error)
   config.content_id = source->content_id;
   config.name = name;
   config.end = 0;
-  share->alias =
-      mc_session_reader_open_config (member->session, source, &config, error);
+  share->alias = mc_session_reader_open_config (
+      attachment->session, source, &config, error);
   return share->alias != NULL;
 }
 
@@ -80,10 +100,10 @@ static gboolean
 open_writer (McShare *share, const McUpstream *upstream,
     const McSettings *source, GstPad *sink_pad, GstPad *src_pad, GError **error)
 {
-  McMember *member = share->member;
+  McAttachment *attachment = share->attachment;
   McWriterConfig config;
 
-  mc_session_writer_configure (&config, member->settings);
+  mc_session_writer_configure (&config, attachment->settings);
   if (!config.name && source)
     config.name = source->stream_name;
   if (!config.name)
@@ -98,49 +118,50 @@ open_writer (McShare *share, const McUpstream *upstream,
     return FALSE;
   }
 
-  share->writer = mc_session_writer_open (member->session, &config, error);
+  MC_ATTACHMENT_INFO (attachment, "sharing %s, of size %" G_GINT64_FORMAT,
+      config.live              ? "a live stream"
+          : upstream->seekable ? "a seekable stream"
+                               : "what passes",
+      (gint64) config.size);
+  share->writer = mc_session_writer_open (attachment->session, &config, error);
   if (!share->writer || !upstream->seekable)
     return share->writer != NULL;
 
   if (gst_pad_is_linked (src_pad)) {
     share->playout =
-        mc_playout_new (member, src_pad, &config, share->position, error);
+        mc_playout_new (attachment, src_pad, &config, share->position, error);
     if (!share->playout)
       return FALSE;
   }
-  share->feeder = mc_feeder_new (sink_pad, share->writer);
+  share->feeder = mc_feeder_new (attachment, sink_pad, share->writer);
   return TRUE;
 }
 
 McShare *
-mc_share_open (
-    McMember *member, GstPad *sink_pad, GstPad *src_pad, guint64 position)
+mc_share_open (McAttachment *attachment, const McUpstream *upstream,
+    const McSettings *source, GstPad *sink_pad, GstPad *src_pad,
+    guint64 position)
 {
   McShare *share = g_new0 (McShare, 1);
-  g_auto (McUpstream) upstream = { 0 };
   g_autoptr (GError) error = NULL;
 
-  mc_upstream_inspect (&upstream, sink_pad);
-  share->member = member;
-  share->size = upstream.size;
+  share->attachment = attachment;
+  share->size = upstream->size;
   share->position = position;
   g_mutex_init (&share->lock);
   g_cond_init (&share->cond);
 
-  const McSettings *source = upstream.unchanged ? upstream.source : NULL;
-  if (!join (member, &upstream, &error) ||
-      !(source && is_shared_by (source, member->settings)
-              ? open_alias (share, source, &error)
+  const McSettings *same = upstream->unchanged ? source : NULL;
+  if (!join (attachment, source, &error) ||
+      !(same && is_shared_by (same, attachment->settings)
+              ? open_alias (share, same, &error)
               : open_writer (
-                    share, &upstream, source, sink_pad, src_pad, &error))) {
+                    share, upstream, same, sink_pad, src_pad, &error))) {
     mc_share_free (share);
-    mc_member_leave (member);
-    mc_member_post_error (member, error);
+    mc_attachment_leave (attachment);
+    mc_attachment_post_error (attachment, error);
     return NULL;
   }
-  GST_INFO_OBJECT (member->element,
-      "size %" G_GINT64_FORMAT ", live %d, seekable %d, already shared %d",
-      (gint64) share->size, share->live, upstream.seekable, !share->writer);
   return share;
 }
 
@@ -237,7 +258,8 @@ wait_for_devices (McShare *share, guint count)
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&share->lock);
 
   while (!share->flushing) {
-    g_autoptr (McStats) stats = mc_session_get_stats (share->member->session);
+    g_autoptr (McStats) stats =
+        mc_session_get_stats (share->attachment->session);
     if (stats->devices->len > count)
       return TRUE;
     g_cond_wait_until (
@@ -250,7 +272,7 @@ wait_for_devices (McShare *share, guint count)
 static gboolean
 gather (McShare *share)
 {
-  guint count = share->member->settings->min_devices;
+  guint count = share->attachment->settings->min_devices;
 
   if (share->gathered)
     return TRUE;
@@ -259,6 +281,8 @@ gather (McShare *share)
                     : !wait_for_devices (share, count))
     return FALSE;
 
+  MC_ATTACHMENT_INFO (
+      share->attachment, "starting: min-devices=%u is met", count);
   share->gathered = TRUE;
   if (share->playout)
     mc_playout_start (share->playout);
@@ -277,7 +301,7 @@ write_bytes (McShare *share, const guint8 *data, gsize size, McWriteFlags flags)
         share->writer, share->position, data, size, flags, until, &error);
     if (taken < 0) {
       report (share, MC_FEED_BROKEN);
-      mc_member_post_error (share->member, error);
+      mc_attachment_post_error (share->attachment, error);
       return GST_FLOW_ERROR;
     }
     data += taken;
@@ -329,7 +353,7 @@ mc_share_write (McShare *share, GstBuffer *buffer)
     return flow;
 
   if (!gst_buffer_map (buffer, &map, GST_MAP_READ)) {
-    GST_ELEMENT_ERROR (share->member->element, RESOURCE, READ,
+    GST_ELEMENT_ERROR (share->attachment->element, RESOURCE, READ,
         ("Cannot read a buffer of the shared stream."), (NULL));
     return GST_FLOW_ERROR;
   }
@@ -353,7 +377,7 @@ mc_share_end (McShare *share)
     share->ended = TRUE;
     if (mc_session_writer_end (share->writer, &error))
       return GST_FLOW_OK;
-    mc_member_post_error (share->member, error);
+    mc_attachment_post_error (share->attachment, error);
     return GST_FLOW_ERROR;
   }
   if (share->position >= share->size || !share->feeder) {
@@ -361,7 +385,7 @@ mc_share_end (McShare *share)
     return GST_FLOW_OK;
   }
 
-  GST_ELEMENT_WARNING (share->member->element, RESOURCE, READ,
+  GST_ELEMENT_WARNING (share->attachment->element, RESOURCE, READ,
       ("The shared stream ended after %" G_GUINT64_FORMAT
        " of its %" G_GUINT64_FORMAT " bytes.",
           share->position, share->size),

@@ -3,18 +3,20 @@
 /* The stream that a microcastdistrib puts into its group.
  *
  * But for mc_share_set_flushing(), _stop() and _describe(), calls come from
- * the streaming thread. Errors are posted on the member's element. */
+ * the streaming thread. Errors are posted on the attachment's element. */
 
 #pragma once
 
 #include "elements/distrib/playout.h"
+#include "elements/distrib/upstream.h"
 
 typedef struct McShare McShare;
 
-/* Looks upstream, joins the group and opens the stream. Upstream is at byte
- * `position`. NULL after an error. */
-McShare *mc_share_open (
-    McMember *member, GstPad *sink_pad, GstPad *src_pad, guint64 position);
+/* Joins the group and opens the stream. Upstream is at byte `position`, and
+ * `source` has its settings if it is a microcastsrc. NULL after an error. */
+McShare *mc_share_open (McAttachment *attachment, const McUpstream *upstream,
+    const McSettings *source, GstPad *sink_pad, GstPad *src_pad,
+    guint64 position);
 /* Ends every wait and every seek upstream, for good. */
 void mc_share_stop (McShare *share);
 void mc_share_free (McShare *share);

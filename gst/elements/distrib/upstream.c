@@ -2,8 +2,6 @@
 
 #include "elements/distrib/upstream.h"
 
-#include "elements/gstmicrocastsrc.h"
-
 #define MAX_DEPTH 256
 
 static gboolean
@@ -48,9 +46,7 @@ walk (McUpstream *upstream, GstPad *sink_pad)
     g_autoptr (GstPad) input = look_inside (pad, &inputs);
 
     if (!input) {
-      if (GST_IS_MICROCAST_SRC (element))
-        upstream->source =
-            gst_microcast_src_dup_settings (GST_MICROCAST_SRC (element));
+      upstream->source = g_steal_pointer (&element);
       return alone;
     }
     if (element && !keeps_bytes (element))
@@ -98,53 +94,29 @@ query_file_name (GstPad *pad)
   return path ? g_filename_display_basename (path) : NULL;
 }
 
-void
-mc_upstream_inspect (McUpstream *upstream, GstPad *sink_pad)
+McUpstream
+mc_upstream_inspect (GstPad *sink_pad)
 {
   gint64 size = -1;
+  McUpstream upstream = { .unchanged = TRUE, .size = MC_SIZE_UNKNOWN };
+  gboolean alone = walk (&upstream, sink_pad);
 
-  *upstream = (McUpstream){ .unchanged = TRUE, .size = MC_SIZE_UNKNOWN };
-  gboolean alone = walk (upstream, sink_pad);
-
-  if (upstream->unchanged) {
-    upstream->file_name = query_file_name (sink_pad);
+  if (upstream.unchanged) {
+    upstream.file_name = query_file_name (sink_pad);
     if (gst_pad_peer_query_duration (sink_pad, GST_FORMAT_BYTES, &size) &&
         size >= 0)
-      upstream->size = size;
+      upstream.size = size;
   }
-  if (upstream->size != MC_SIZE_UNKNOWN)
-    upstream->seekable = alone && query_seekable (sink_pad);
+  if (upstream.size != MC_SIZE_UNKNOWN)
+    upstream.seekable = alone && query_seekable (sink_pad);
   else
-    upstream->live = (upstream->source && upstream->source->is_live) ||
-        query_live (sink_pad);
+    upstream.live = query_live (sink_pad);
+  return upstream;
 }
 
 void
 mc_upstream_clear (McUpstream *upstream)
 {
-  g_clear_pointer (&upstream->source, mc_settings_free);
+  gst_clear_object (&upstream->source);
   g_clear_pointer (&upstream->file_name, g_free);
-}
-
-void
-mc_upstream_pass_on (
-    const McUpstream *upstream, const McSettings *given, McSettings *settings)
-{
-  if (!upstream->source)
-    return;
-
-  g_autoptr (McSettings) inherited = mc_settings_copy (upstream->source);
-  if (mc_settings_is_given (given, "group") &&
-      !g_str_equal (given->group, inherited->group)) {
-    mc_settings_forget (inherited, "key");
-    mc_settings_forget (inherited, "key-file");
-  }
-  if (mc_settings_is_given (given, "interface") &&
-      g_strcmp0 (given->interface, inherited->interface) != 0) {
-    mc_settings_forget (inherited, "monitor-interface");
-    mc_settings_forget (inherited, "peers");
-    mc_settings_forget (inherited, "bluetooth");
-  }
-  mc_settings_merge (settings, inherited, MC_SETTING_SESSION);
-  mc_settings_merge (settings, given, MC_SETTING_SESSION);
 }

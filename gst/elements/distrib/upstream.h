@@ -8,11 +8,12 @@
 
 #pragma once
 
-#include "session/settings.h"
+#include <gst/gst.h>
+
+#include "protocol/wire/types.h"
 
 typedef struct {
-  /* gst_microcast_src_dup_settings() of a microcastsrc upstream, or NULL. */
-  McSettings *source;
+  GstElement *source; /* where the line begins, or NULL */
   gboolean unchanged; /* the bytes are those that the source put out */
   guint64 size; /* or MC_SIZE_UNKNOWN */
   gboolean seekable; /* by us, without upsetting another branch */
@@ -21,12 +22,7 @@ typedef struct {
 } McUpstream;
 
 /* Call it once data flows. */
-void mc_upstream_inspect (McUpstream *upstream, GstPad *sink_pad);
+McUpstream mc_upstream_inspect (GstPad *sink_pad);
 void mc_upstream_clear (McUpstream *upstream);
 
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (McUpstream, mc_upstream_clear)
-
-/* Gives `settings` the source's group, interface and so on, but for what is
- * set in `given`. Another group does not get its key. */
-void mc_upstream_pass_on (
-    const McUpstream *upstream, const McSettings *given, McSettings *settings);

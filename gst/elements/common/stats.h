@@ -6,7 +6,5 @@
 
 #include "session/session.h"
 
-#define MC_STATS_NAME "application/x-microcast-stats"
-
 /* Without a session, every field is there and empty. */
 GstStructure *mc_stats_structure_new (McSession *session);

@@ -1,8 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Turns the settings table into properties. */
-
-#include "elements/member.h"
+#include "elements/common/setting-spec.h"
 
 /* "link-mode" gives GstMicrocastLinkMode. Only class initialisers call this,
  * and GObject runs one at a time. */
@@ -44,8 +42,8 @@ describe (const McSetting *setting)
 
 /* Numbers take their type's whole range. GObject would drop a value outside a
  * narrower one with only a log line, and the pipeline would run without it. */
-static GParamSpec *
-make_spec (const McSetting *setting, const GValue *fallback)
+GParamSpec *
+mc_setting_spec_new (const McSetting *setting, const GValue *fallback)
 {
   const gchar *name = setting->name;
   g_autofree gchar *blurb = describe (setting);
@@ -81,84 +79,4 @@ make_spec (const McSetting *setting, const GValue *fallback)
           name, NULL, blurb, G_VALUE_TYPE (fallback), flags);
   }
   g_return_val_if_reached (NULL);
-}
-
-void
-mc_member_install_properties (GObjectClass *klass, McSettingFlags role)
-{
-  g_autoptr (McSettings) defaults = mc_settings_new ();
-  const McSetting *table = mc_setting_list ();
-
-  for (guint i = 0; table[i].name; i++) {
-    if (!(table[i].flags & role))
-      continue;
-    g_auto (GValue) fallback = G_VALUE_INIT;
-    g_value_init (&fallback, mc_setting_get_value_type (&table[i]));
-    mc_settings_get (defaults, &table[i], &fallback);
-    g_object_class_install_property (klass, MC_MEMBER_PROP_FIRST_SETTING + i,
-        make_spec (&table[i], &fallback));
-  }
-  g_object_class_install_property (klass, MC_MEMBER_PROP_STATS,
-      g_param_spec_boxed ("stats", "Statistics",
-          "Totals, the link mode, and a row for each device",
-          GST_TYPE_STRUCTURE, G_PARAM_READABLE | G_PARAM_STATIC_STRINGS));
-}
-
-static void
-apply_while_running (
-    McMember *member, const McSetting *setting, const GValue *value)
-{
-  mc_settings_set (member->settings, setting, value, NULL);
-  if (setting == mc_setting_find ("link-mode"))
-    mc_session_set_link_mode (member->session, member->settings->link_mode);
-  else if (member->update)
-    member->update (member->element);
-}
-
-void
-mc_member_set_property (McMember *member, guint id, const GValue *value)
-{
-  const McSetting *setting =
-      &mc_setting_list ()[id - MC_MEMBER_PROP_FIRST_SETTING];
-  g_auto (GValue) plain = G_VALUE_INIT;
-  g_autoptr (GError) error = NULL;
-
-  g_value_init (&plain, mc_setting_get_value_type (setting));
-  g_value_transform (value, &plain);
-
-  g_mutex_lock (&member->lock);
-  if (mc_settings_set (member->given, setting, &plain, &error)) {
-    g_hash_table_remove (member->faults, setting);
-    if (member->session && (setting->flags & MC_SETTING_MUTABLE))
-      apply_while_running (member, setting, &plain);
-  } else if (!member->session) {
-    g_hash_table_insert (
-        member->faults, (gpointer) setting, g_steal_pointer (&error));
-  }
-  g_mutex_unlock (&member->lock);
-
-  if (error)
-    GST_ELEMENT_WARNING (member->element, RESOURCE, SETTINGS,
-        ("%s It stays as it was.", error->message), (NULL));
-}
-
-void
-mc_member_get_property (McMember *member, guint id, GValue *value)
-{
-  if (id == MC_MEMBER_PROP_STATS) {
-    g_value_take_boxed (value, mc_member_get_stats (member));
-    return;
-  }
-
-  const McSetting *setting =
-      &mc_setting_list ()[id - MC_MEMBER_PROP_FIRST_SETTING];
-  g_auto (GValue) plain = G_VALUE_INIT;
-
-  g_value_init (&plain, mc_setting_get_value_type (setting));
-  g_mutex_lock (&member->lock);
-  gboolean in_use =
-      member->settings && !mc_settings_is_given (member->given, setting->name);
-  mc_settings_get (in_use ? member->settings : member->given, setting, &plain);
-  g_mutex_unlock (&member->lock);
-  g_value_transform (&plain, value);
 }

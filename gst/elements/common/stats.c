@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-#include "elements/stats.h"
+#include "elements/common/stats.h"
 
 #include "session/address.h"
 
@@ -45,7 +45,7 @@ mc_stats_structure_new (McSession *session)
   GValue rows = G_VALUE_INIT;
 
   /* clang-format off */
-  GstStructure *structure = gst_structure_new (MC_STATS_NAME,
+  GstStructure *structure = gst_structure_new ("application/x-microcast-stats",
       "group", G_TYPE_STRING,
           session ? mc_session_get_settings (session)->group : "",
       "interface", G_TYPE_STRING, interfaces,
