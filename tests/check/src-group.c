@@ -34,6 +34,9 @@ assert_whole (Device *device)
   device_assert_pattern (device, SEED, 0, SIZE);
 }
 
+/* With policy=speed, the copies would depend on the machine: on a busy one,
+ * loopback is slower than the origin, and devices rightly fetch for themselves.
+ */
 GST_START_TEST (test_devices_share_a_download)
 {
   Device *devices[4];
@@ -54,7 +57,7 @@ GST_START_TEST (test_devices_share_a_download)
     fail_unless_equals_int (
         device_get_stat (devices[i], "uplink-bytes") > 0, i > 0);
   }
-  fail_unless (mc_origin_get_counters (origin).body_bytes < SIZE * 2);
+  fail_unless (mc_origin_get_counters (origin).body_bytes < SIZE * 3 / 2);
   for (guint i = 0; i < 4; i++)
     device_free (devices[i]);
 }
