@@ -61,6 +61,8 @@ class OriginHandler(http.server.BaseHTTPRequestHandler):
                 origin.changed.wait_for(lambda: offset < origin.limit, PATIENCE)
             chunk = data[offset:min(offset + self.CHUNK, end)]
             self.wfile.write(chunk)
+            with origin.changed:
+                origin.sent_bytes += len(chunk)
             if origin.bytes_per_second:
                 time.sleep(len(chunk) / origin.bytes_per_second)
 
@@ -75,6 +77,7 @@ class Origin(http.server.ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), OriginHandler)
         self.files = {}
         self.bytes_per_second = 0  # of each response
+        self.sent_bytes = 0  # of bodies
         self.limit, self.changed = float("inf"), threading.Condition()
         threading.Thread(target=self.serve_forever, args=[0.05], daemon=True).start()
 
