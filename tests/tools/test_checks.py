@@ -32,10 +32,10 @@ class Checks(unittest.TestCase):
         self.lines = ["project('small')"]
         Path("tests").mkdir()
 
-    def add(self, name, text, runner=f"'{TESTS}/unit.py', "):
+    def add(self, name, text, runner=f"'{TESTS}/unit.py', ", cases=""):
         Path(f"tests/test_{name}.py").write_text(text)
         self.lines.append(f"test('{name}', find_program('{sys.executable}'), "
-                          f"args: [{runner}files('tests/test_{name}.py')])")
+                          f"args: [{runner}files('tests/test_{name}.py'){cases}])")
 
     def failures(self, check):
         """The names of what failed, and all that was printed."""
@@ -58,15 +58,17 @@ class Checks(unittest.TestCase):
         self.assertRegex(failures[0], "Skipped: .*test_second: needs a ladder$")
         self.assertRegex(failures[3], "Skipped: needs this, that.$")
 
-    def test_a_file_that_no_test_runs(self):
+    def test_cases_that_no_test_runs(self):
         self.add("whole", CASES.format("pass"))
         self.add("bare", CASES.format("pass"), runner="")
+        self.add("part", CASES.format("pass"), cases=", 'Cases.test_first'")
         Path("tests/forgotten.c").write_text("GST_START_TEST (test_it)")
-        failures, output = self.failures(checks.check_no_file_is_left_out)
+        failures, output = self.failures(checks.check_every_case_runs)
         self.assertEqual(len(failures), 1)
         self.assertEqual(output.splitlines()[:-1], [
             "No test runs tests/forgotten.c.",
-            "No test runs tests/test_bare.py through tests/unit.py."])
+            "No test runs tests/test_bare.py through tests/unit.py, which reports skipped cases.",
+            "No test runs test_second of tests/test_part.py."])
 
     def test_without_root_it_stops_at_once(self):
         with mock.patch.object(checks, "AS_ROOT", ["sudo"]), \

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -10,7 +11,7 @@ import sys
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
@@ -27,7 +28,7 @@ SUDO_REFRESH_SECONDS = 60
 # Each of these makes a test program leave cases out, and pass.
 CASE_FILTERS = "GST_CHECKS", "GST_CHECKS_IGNORE", "CK_RUN_CASE", "CK_RUN_SUITE", "MC_SIM_SEED"
 # These need an emulator or the project's history, and have commands of their own.
-OWN_SUITES = Path("tests/radio/test_radio.py"), Path("tests/compat/test_mixed.py")
+OWN_SUITES = {Path("tests/radio/test_radio.py"), Path("tests/compat/test_mixed.py")}
 
 Command = Sequence[str | Path]
 counts: Counter[str] = Counter()
@@ -88,7 +89,7 @@ def configure_plain() -> Path | None:
 
 
 def build(folder: Path, *targets: str) -> bool:
-    result = run(["ninja", "-C", folder, f"-j{CORES}", *targets])
+    result = run(["ninja", "-C", folder, f"-j{CORES}", *(targets or ["all", "meson-test-prereq"])])
     return conclude(f"{folder.name}: build", result)
 
 
@@ -144,21 +145,33 @@ def run_tests(folder: Path, *selection: str) -> None:
         record(f"{folder.name}: tests", "failed", result.stdout)
 
 
-def check_no_file_is_left_out(folder: Path) -> None:
-    """Each file of cases belongs to a test. In Python only unit.py reports a skipped case."""
+def find_unrun_cases(folder: Path) -> Iterator[str]:
     tests = introspect(folder, "tests")
     targets = {target for test in tests for target in test["depends"]}
-    used = {Path(path) for target in introspect(folder, "targets") if target["id"] in targets
-            for part in target["target_sources"] for path in part.get("sources", [])}
-    used |= {Path(word).resolve() for test in tests for word in test["cmd"]
-             if any(part.endswith("/unit.py") for part in test["cmd"])}
-    files = [*(path for path in Path("tests").rglob("*.c")
-               if "GST_START_TEST" in path.read_text() and path.parent.name != "sanitizers"),
-             *(path for path in Path("tests").rglob("test_*.py") if path not in OWN_SUITES)]
-    faults = [f"No test runs {path}{' through tests/unit.py' if path.suffix == '.py' else ''}."
-              for path in sorted(files) if path.resolve() not in used]
-    record(f"{folder.name}: every file of cases runs", "failed" if faults else "passed",
-           "\n".join(faults))
+    built = {Path(path) for target in introspect(folder, "targets") if target["id"] in targets
+             for part in target["target_sources"] for path in part.get("sources", [])}
+    for path in sorted(Path("tests").rglob("*.c")):
+        # The sanitizers' own tests exist only in their builds.
+        if ("GST_START_TEST" in path.read_text() and path.resolve() not in built
+                and path.parent.name != "sanitizers"):
+            yield f"No test runs {path}."
+
+    # Each is a file and the cases chosen in it; none means all.
+    runs = [test["cmd"][2:] for test in tests if "".join(test["cmd"][1:2]).endswith("/unit.py")]
+    for path in sorted(set(Path("tests").rglob("test_*.py")) - OWN_SUITES):
+        choices = [cases for file, *cases in runs if Path(file).resolve() == path.resolve()]
+        chosen = {case.split(".")[-1] for cases in choices for case in cases}
+        if not choices:
+            yield f"No test runs {path} through tests/unit.py, which reports skipped cases."
+        elif all(choices):
+            yield from (f"No test runs {case} of {path}."
+                        for case in re.findall(r"def (test_\w+)", path.read_text())
+                        if case not in chosen)
+
+
+def check_every_case_runs(folder: Path) -> None:
+    faults = "\n".join(find_unrun_cases(folder))
+    record(f"{folder.name}: every case has a test", "failed" if faults else "passed", faults)
 
 
 def stage_format() -> None:
@@ -184,7 +197,7 @@ def stage_plain() -> None:
     """a build with warnings as errors, and the tests"""
     if (folder := configure_plain()) and build(folder):
         run_tests(folder)
-        check_no_file_is_left_out(folder)
+        check_every_case_runs(folder)
 
 
 def borrow(entry: dict[str, str], path: Path) -> dict[str, str]:
