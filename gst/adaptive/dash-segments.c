@@ -1,8 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Reads one representation's SegmentTemplate, SegmentList or SegmentBase. */
-
-#include "adaptive/dash.h"
+#include "adaptive/dash-segments.h"
 
 #include <math.h>
 #include <string.h>
@@ -19,6 +17,16 @@ typedef struct {
   McTrack *track;
   McTemplateValues values;
 } Segments;
+
+static const gchar *const kinds[] = { "SegmentTemplate", "SegmentList",
+  "SegmentBase" };
+
+void
+mc_dash_remove_segments (xmlNode *node, xmlNode *kept)
+{
+  for (guint i = 0; i < G_N_ELEMENTS (kinds); i++)
+    mc_xml_remove_children (node, kinds[i], kept);
+}
 
 /* Adds to `node` the attributes, and the kinds of children, that it lacks. */
 static void
@@ -51,8 +59,6 @@ inherit (xmlNode *node, xmlNode *from)
 static xmlNode *
 gather (xmlNode *representation)
 {
-  static const gchar *const kinds[] = { "SegmentTemplate", "SegmentList",
-    "SegmentBase" };
   xmlNode *levels[] = { representation, representation->parent,
     representation->parent->parent };
   xmlNode *node = NULL;
@@ -68,12 +74,7 @@ gather (xmlNode *representation)
         inherit (node, found);
     }
   }
-  for (guint kind = 0; kind < G_N_ELEMENTS (kinds); kind++) {
-    MC_FOREACH_CHILD (other, representation, kinds[kind]) {
-      if (other != node)
-        mc_xml_remove (other);
-    }
-  }
+  mc_dash_remove_segments (representation, node);
   return node;
 }
 
@@ -139,10 +140,12 @@ set_header (Segments *segments, xmlNode *node, const gchar *name,
   gchar *url = resolve (segments, node, reference, error);
   if (!url)
     return FALSE;
-  segments->track->header = mc_manifest_add_asset (
-      segments->period->manifest, url, offset, end, FALSE);
 
-  g_autofree gchar *part = mc_asset_name (segments->track->header);
+  const McAsset *header = mc_manifest_add_asset (
+      segments->period->manifest, url, offset, end, FALSE);
+  g_autofree gchar *part =
+      mc_part_name_make (MC_PART_ASSET, header->id, NULL, header->url);
+  segments->track->header = header;
   mc_xml_set (node, name, part);
   return TRUE;
 }
@@ -153,8 +156,7 @@ read_initialization (Segments *segments, GError **error)
   xmlNode *node = mc_xml_child (segments->node, "Initialization");
   const gchar *reference = mc_xml_get (node, "sourceURL");
 
-  while (mc_xml_next (node))
-    mc_xml_remove (mc_xml_next (node));
+  mc_xml_remove_children (segments->node, "Initialization", node);
   /* In a single file, players take it from the BaseURL along with the index. */
   if (!node || (!reference && segments->track->sliced))
     return TRUE;
@@ -191,7 +193,7 @@ read_timeline (Segments *segments, xmlNode *timeline, McRun *run,
     guint64 end = period_end;
 
     run->duration = run->count = 0;
-    if (!mc_manifest_count_entries (&segments->period->entries, 1, error) ||
+    if (!mc_manifest_count_entry (segments->period->manifest, error) ||
         !mc_xml_get_count (entry, "t", &run->time, error) ||
         !mc_xml_get_count (entry, "d", &run->duration, error))
       return FALSE;
@@ -295,8 +297,8 @@ read_template (Segments *segments, GError **error)
     return FALSE;
   track->by_time = strstr (track->pattern, "$Time") != NULL;
 
-  g_autofree gchar *name =
-      mc_fragment_name (track->id, track->by_time ? "$Time$" : "$Number$", url);
+  g_autofree gchar *name = mc_part_name_make (
+      MC_PART_FRAGMENT, track->id, track->by_time ? "$Time$" : "$Number$", url);
   mc_xml_set (node, "media", name);
   return TRUE;
 }
@@ -324,7 +326,7 @@ read_list (Segments *segments, GError **error)
       if (fragment.address - timing->number < timing->count)
         break;
     }
-    if (!mc_manifest_count_entries (&segments->period->entries, 1, error) ||
+    if (!mc_manifest_count_entry (segments->period->manifest, error) ||
         !get_range (
             entry, "mediaRange", &fragment.offset, &fragment.end, error))
       return FALSE;
@@ -333,12 +335,9 @@ read_list (Segments *segments, GError **error)
     if (!fragment.url)
       return FALSE;
 
-    g_autofree gchar *number =
-        g_strdup_printf ("%" G_GUINT64_FORMAT, fragment.address);
-    g_autofree gchar *name = mc_fragment_name (track->id, number, fragment.url);
+    g_autofree gchar *name = mc_track_append (track, &fragment);
     mc_xml_set (entry, "media", name);
     xmlUnsetProp (entry, BAD_CAST "indexRange");
-    mc_track_append (track, &fragment);
   }
   return TRUE;
 }
@@ -353,14 +352,12 @@ read_single_file (Segments *segments)
                             : ASSUMED_DURATION_US,
     .header = segments->track->header,
   };
-  g_autofree gchar *name =
-      mc_fragment_name (segments->track->id, "0", fragment.url);
+  g_autofree gchar *name = mc_track_append (segments->track, &fragment);
   xmlNode *base = xmlNewTextChild (
       segments->representation, NULL, BAD_CAST "BaseURL", BAD_CAST name);
 
   if (segments->node)
     xmlAddPrevSibling (segments->node, base);
-  mc_track_append (segments->track, &fragment);
 }
 
 gboolean

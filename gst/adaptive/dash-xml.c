@@ -1,12 +1,13 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Elements and typed attributes of an MPD. */
-
-#include "adaptive/dash.h"
+#include "adaptive/dash-xml.h"
 
 #include <string.h>
 
+#include "adaptive/manifest.h"
+
 #define DAY_S (24.0 * 3600)
+/* Longer than any real programme, and far from an overflow. */
 #define MAX_DURATION_S (1000 * 365 * DAY_S)
 
 static xmlNode *
@@ -54,6 +55,15 @@ mc_xml_remove (xmlNode *node)
 {
   xmlUnlinkNode (node);
   xmlFreeNode (node);
+}
+
+void
+mc_xml_remove_children (xmlNode *parent, const gchar *name, xmlNode *kept)
+{
+  MC_FOREACH_CHILD (child, parent, name) {
+    if (child != kept)
+      mc_xml_remove (child);
+  }
 }
 
 gboolean

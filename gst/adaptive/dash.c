@@ -1,20 +1,17 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Reads an MPD down to its representations, and keeps one of each set. */
-
 #include "adaptive/dash.h"
 
 #include <libxml/parser.h>
 #include <string.h>
+
+#include "adaptive/dash-segments.h"
 
 /* Beside video, sound gets at most this part of the limit. */
 #define AUDIO_SHARE 6
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (xmlDoc, xmlFreeDoc)
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (xmlParserCtxt, xmlFreeParserCtxt)
-
-static const gchar *const segment_elements[] = { "SegmentBase", "SegmentList",
-  "SegmentTemplate" };
 
 static gboolean
 is_among (const xmlChar *name, const gchar *const *names)
@@ -91,18 +88,8 @@ take_base_url (
   xmlFree (content);
   if (!url)
     g_prefix_error (error, "Line %ld: ", xmlGetLineNo (first));
-  MC_FOREACH_CHILD (child, node, "BaseURL")
-    mc_xml_remove (child);
+  mc_xml_remove_children (node, "BaseURL", NULL);
   return url;
-}
-
-static void
-remove_segment_elements (xmlNode *node)
-{
-  for (guint i = 0; i < G_N_ELEMENTS (segment_elements); i++) {
-    MC_FOREACH_CHILD (child, node, segment_elements[i])
-      mc_xml_remove (child);
-  }
 }
 
 static gboolean
@@ -224,7 +211,7 @@ read_set (McDashPeriod *period, xmlNode *set, const gchar *base,
   track->kind = kind_of (set);
   if (!mc_dash_read_segments (period, representation, url, track, error))
     return FALSE;
-  remove_segment_elements (set);
+  mc_dash_remove_segments (set, NULL);
   return TRUE;
 }
 
@@ -242,7 +229,7 @@ read_period (McDashPeriod *period, xmlNode *node, const gchar *base,
     if (!read_set (period, set, url, set_place, error))
       return FALSE;
   }
-  remove_segment_elements (node);
+  mc_dash_remove_segments (node, NULL);
   return TRUE;
 }
 

@@ -1,51 +1,11 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* What the parts of the MPD reader share (ISO/IEC 23009-1). The document is
- * rewritten in place as it is read. */
+/* Reads an MPD (ISO/IEC 23009-1) down to its representations, and keeps one of
+ * each set. The document is rewritten in place as it is read. */
 
 #pragma once
 
-#include <libxml/tree.h>
+#include "adaptive/manifest.h"
 
-#include "adaptive/manifest-private.h"
-
-/* Each child element of `parent` called `name`, which may be removed. */
-// NOLINTBEGIN(bugprone-macro-parentheses): `child` is declared
-#define MC_FOREACH_CHILD(child, parent, name)                                  \
-  for (xmlNode *child = mc_xml_child (parent, name),                           \
-               *child##_next = mc_xml_next (child);                            \
-       child; child = child##_next, child##_next = mc_xml_next (child))
-// NOLINTEND(bugprone-macro-parentheses)
-
-/* These take NULL for a node, and then find nothing. */
-xmlNode *mc_xml_child (xmlNode *parent, const gchar *name);
-/* The next sibling of the same name. */
-xmlNode *mc_xml_next (xmlNode *node);
-/* Valid until the attribute changes. */
-const gchar *mc_xml_get (xmlNode *node, const gchar *name);
-
-void mc_xml_set (xmlNode *node, const gchar *name, const gchar *value);
-void mc_xml_remove (xmlNode *node);
-
-/* These leave `*value` as it is when the attribute is missing. */
-gboolean mc_xml_get_count (
-    xmlNode *node, const gchar *name, guint64 *value, GError **error);
-gboolean mc_xml_get_duration (
-    xmlNode *node, const gchar *name, McTime *value, GError **error);
-gboolean mc_xml_get_date (
-    xmlNode *node, const gchar *name, gint64 *value, GError **error);
-/* Sets an error that names the line and the attribute, and returns FALSE. */
-gboolean mc_xml_fail (
-    xmlNode *node, const gchar *name, const gchar *problem, GError **error);
-
-typedef struct {
-  McManifest *manifest;
-  guint entries;
-  McTime duration_us; /* of the period; MC_NEVER while it is open */
-  gint64 epoch_us; /* when the period starts on the wall clock, if live */
-} McDashPeriod;
-
-/* Fills `track` from the segment information that `representation` has or
- * inherits, and leaves all of that on it, with part names for URLs. */
-gboolean mc_dash_read_segments (McDashPeriod *period, xmlNode *representation,
-    const gchar *base_url, McTrack *track, GError **error);
+gboolean mc_dash_parse (McManifest *manifest, GBytes *text, const gchar *url,
+    guint64 limit_bps, GError **error);

@@ -3,6 +3,7 @@
 #include "adaptive/feed.h"
 
 #include "adaptive/envelope.h"
+#include "adaptive/parse.h"
 
 /* A player may still ask for what the versions before the newest listed. */
 #define MAX_COPIES 4

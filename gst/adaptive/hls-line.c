@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-#include "adaptive/manifest-private.h"
+#include "adaptive/manifest.h"
 
 #define MAX_ATTRIBUTES 64
 #define NAME_CHARACTERS G_CSET_A_2_Z G_CSET_a_2_z G_CSET_DIGITS "-_"
@@ -127,26 +127,16 @@ mc_hls_attributes_get (const McHlsAttributes *attributes, const gchar *name)
 }
 
 void
-mc_hls_attributes_replace (
-    McHlsAttributes *attributes, const gchar *name, const gchar *value)
-{
-  gint index = find (attributes, name);
-
-  g_return_if_fail (index >= 0);
-  g_free (attributes->list[index].value);
-  attributes->list[index].value = g_strdup (value);
-  attributes->list[index].quoted = TRUE;
-}
-
-void
-mc_hls_attributes_write (
-    const McHlsAttributes *attributes, const gchar *tag, GString *out)
+mc_hls_attributes_write (const McHlsAttributes *attributes, const gchar *tag,
+    const gchar *uri, GString *out)
 {
   g_string_append_printf (out, "#%s:", tag);
   for (guint i = 0; i < attributes->count; i++) {
     const Attribute *attribute = &attributes->list[i];
-    const gchar *quote = attribute->quoted ? "\"" : "";
-    g_autofree gchar *value = g_utf8_make_valid (attribute->value, -1);
+    gboolean replaced = uri && !strcmp (attribute->name, "URI");
+    const gchar *quote = replaced || attribute->quoted ? "\"" : "";
+    g_autofree gchar *value =
+        g_utf8_make_valid (replaced ? uri : attribute->value, -1);
 
     /* FFmpeg takes a backslash to escape the closing quote. */
     g_string_append_printf (out, "%s%s=%s%s%s", i ? "," : "", attribute->name,

@@ -28,9 +28,7 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC (McHlsAttributes, mc_hls_attributes_free)
 /* Without quotes; NULL if it is not there. */
 const gchar *mc_hls_attributes_get (
     const McHlsAttributes *attributes, const gchar *name);
-/* Replaces the value, which is then quoted, of an attribute that is there. */
-void mc_hls_attributes_replace (
-    McHlsAttributes *attributes, const gchar *name, const gchar *value);
-/* Appends the whole line, in a form that every player splits as we did. */
-void mc_hls_attributes_write (
-    const McHlsAttributes *attributes, const gchar *tag, GString *out);
+/* Appends the whole line, in a form that every player splits as we did. With
+ * `uri`, that is the value of the attribute URI if there is one. */
+void mc_hls_attributes_write (const McHlsAttributes *attributes,
+    const gchar *tag, const gchar *uri, GString *out);

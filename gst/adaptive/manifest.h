@@ -9,96 +9,14 @@
 
 #pragma once
 
-#include "protocol/wire/types.h"
+#include "adaptive/track.h"
 
 #define MC_MAX_MANIFEST_SIZE ((gsize) 8 << 20)
 /* Fragments, or runs of equal ones, listed in the chosen rendition. */
 #define MC_MAX_MANIFEST_ENTRIES 100000
 #define MC_MAX_MANIFEST_TRACKS 512
-#define MC_MAX_MANIFEST_URL_SIZE 8192
 /* What a manifest may grow to, with URLs and inheritance written out. */
 #define MC_MAX_MANIFEST_MEMORY ((gsize) 64 << 20)
-
-/* Names a playlist, track or asset alike on every device. */
-typedef guint64 McPartId;
-#define MC_ROOT_PART_ID ((McPartId) 1)
-
-typedef enum {
-  MC_PART_PLAYLIST, /* p<id>.m3u8 */
-  MC_PART_ASSET, /* a<id>.<extension> */
-  MC_PART_FRAGMENT, /* f<track's id>-<address>.<extension> */
-} McPartKind;
-
-typedef struct {
-  McPartKind kind;
-  McPartId id;
-  guint64 address;
-} McPartName;
-
-gboolean mc_part_name_parse (const gchar *text, McPartName *name);
-
-/* What fragments depend on: an initialisation section, an index, a key. */
-typedef struct {
-  McPartId id;
-  gchar *url;
-  guint64 offset, end; /* `end` is MC_SIZE_UNKNOWN for all of it */
-  gboolean secret;
-} McAsset;
-
-typedef struct {
-  /* Rises along a track, and stays when a live manifest is refreshed: the
-   * sequence number, $Number$ or $Time$. */
-  guint64 address;
-  gchar *url; /* free it with mc_fragment_clear() */
-  guint64 offset, end;
-  /* With a range: the first address that lies in the same file. */
-  guint64 file;
-  McTime duration_us;
-  gint64 available_at_us; /* on the wall clock; 0 if it always is */
-  const McAsset *header, *key; /* optional */
-} McFragment;
-
-void mc_fragment_clear (McFragment *fragment);
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (McFragment, mc_fragment_clear)
-
-/* A track that is one file, in which the player finds its own way, is given
- * fragments of this size, without end. */
-#define MC_TRACK_SLICE_SIZE ((guint64) 512 << 10)
-
-typedef enum {
-  MC_TRACK_VIDEO,
-  MC_TRACK_AUDIO,
-  MC_TRACK_OTHER,
-} McTrackKind;
-
-/* `count` fragments of a DASH template that last equally long. */
-typedef struct {
-  guint64 number, time, duration, count;
-} McRun;
-
-typedef struct McTrack McTrack;
-struct McTrack {
-  McPartId id;
-  McTrackKind kind;
-  const McTrack *next; /* what follows it in the next period */
-  gboolean sliced;
-
-  /* Private. Either listed: */
-  GArray *fragments; /* McFragment */
-  /* or from a template: */
-  GArray *runs; /* McRun */
-  gchar *base_url, *pattern;
-  gboolean by_time;
-  guint64 timescale, time_offset;
-  gint64 epoch_us; /* when `time_offset` is on the wall clock, if live */
-  const McAsset *header;
-};
-
-/* The first fragment at or after `address`. */
-gboolean mc_track_find (
-    const McTrack *track, guint64 address, McFragment *fragment);
-/* The address `back` fragments before the last one available at `now_us`. */
-guint64 mc_track_find_edge (const McTrack *track, gint64 now_us, guint back);
 
 /* A media playlist that a master playlist names. */
 typedef struct {
@@ -120,25 +38,45 @@ typedef struct {
   GPtrArray *playlists; /* McPlaylist; the variant comes first */
   GPtrArray *tracks; /* McTrack */
   GHashTable *assets; /* McAsset, by a pointer to its id */
-  gsize memory; /* private */
+  gsize memory, entries; /* as counted against the limits */
 } McManifest;
 
-/* Reads `text`, which came from `url`, and offers the best rendition within
- * `limit_bps`, or else the lowest. `id` is the McPlaylist's that named it, or
- * MC_ROOT_PART_ID. Errors are MC_ERROR_ORIGIN and MC_ERROR_LIMIT. */
-McManifest *mc_manifest_parse (GBytes *text, const gchar *url, McPartId id,
-    guint64 limit_bps, GError **error);
+McManifest *mc_manifest_new (void);
 void mc_manifest_free (McManifest *manifest);
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (McManifest, mc_manifest_free)
 
-/* How many first bytes mc_manifest_sniff() can use. */
-#define MC_MANIFEST_SNIFF_SIZE 1024
+/* The rest is for the HLS and DASH readers. They fill a manifest that their
+ * caller frees if they fail. */
 
-/* Whether content that starts so is a manifest. */
-gboolean mc_manifest_sniff (const guint8 *data, gsize size);
-/* Whether `url` is http(s), and with `by_name` ends in .m3u8 or .mpd. */
-gboolean mc_manifest_url_fits (const gchar *url, gboolean by_name);
+/* Sets an error in MC_ERROR, and returns FALSE. */
+gboolean mc_manifest_refuse (GError **error, McError code, const gchar *format,
+    ...) G_GNUC_PRINTF (3, 4);
+#define mc_manifest_fail(error, ...)                                           \
+  mc_manifest_refuse (error, MC_ERROR_ORIGIN, __VA_ARGS__)
 
-/* The first 64 bits of the SHA-256 of the formatted text. */
-McPartId mc_part_id_printf (const gchar *format, ...) G_GNUC_PRINTF (1, 2);
+/* Each of these fails past one of the limits above. */
+gboolean mc_manifest_check_size (guint64 size, GError **error);
+gboolean mc_manifest_count_entry (McManifest *manifest, GError **error);
+gboolean mc_manifest_count_memory (
+    McManifest *manifest, gsize size, GError **error);
+/* As mc_url_resolve(). */
+gchar *mc_manifest_resolve (McManifest *manifest, const gchar *base,
+    const gchar *reference, GError **error);
+McTrack *mc_manifest_add_track (
+    McManifest *manifest, McPartId id, GError **error);
+
+/* Takes `url`. An asset that is already there is returned as it is. */
+const McAsset *mc_manifest_add_asset (McManifest *manifest, gchar *url,
+    guint64 offset, guint64 end, gboolean secret);
+
+/* A whole decimal number, with nothing but white space round it. */
+gboolean mc_parse_count (const gchar *text, guint64 *value);
+
+/* Whether a rendition of `rate_bps` is to be taken over one of `best_bps`. */
+static inline gboolean
+mc_rate_is_better (guint64 rate_bps, guint64 best_bps, guint64 limit_bps)
+{
+  return best_bps > limit_bps ? rate_bps < best_bps
+                              : rate_bps > best_bps && rate_bps <= limit_bps;
+}

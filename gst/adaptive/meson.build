@@ -7,9 +7,9 @@ manifest_dep = declare_dependency(
     'dash-xml.c',
     'hls.c',
     'hls-line.c',
-    'hls-master.c',
-    'hls-media.c',
     'manifest.c',
+    'names.c',
+    'parse.c',
     'track.c',
     dependencies: [protocol_dep, libxml_dep, m_dep]),
   dependencies: protocol_dep)

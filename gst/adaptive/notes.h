@@ -5,7 +5,7 @@
 
 #pragma once
 
-#include "adaptive/manifest.h"
+#include "adaptive/names.h"
 #include "session/session.h"
 
 #define MC_MAX_NOTED_MANIFESTS 7

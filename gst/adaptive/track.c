@@ -1,11 +1,10 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Finds fragments in a track, whether listed or given by a template. */
-
-#include "adaptive/manifest-private.h"
+#include "adaptive/track.h"
 
 #include <string.h>
 
+/* Leaves room to add a few such times. */
 #define MAX_TIME_US ((McTime) 1 << 61)
 #define MAX_TEMPLATE_WIDTH 32
 
@@ -23,18 +22,43 @@ mc_fragment_clear (McFragment *fragment)
   g_clear_pointer (&fragment->url, g_free);
 }
 
+McTrack *
+mc_track_new (McPartId id)
+{
+  McTrack *track = g_new0 (McTrack, 1);
+
+  track->id = id;
+  track->fragments = g_array_new (FALSE, FALSE, sizeof (McFragment));
+  g_array_set_clear_func (track->fragments, (GDestroyNotify) mc_fragment_clear);
+  track->runs = g_array_new (FALSE, FALSE, sizeof (McRun));
+  return track;
+}
+
 void
+mc_track_free (McTrack *track)
+{
+  g_array_unref (track->fragments);
+  g_array_unref (track->runs);
+  g_free (track->base_url);
+  g_free (track->pattern);
+  g_free (track);
+}
+
+gchar *
 mc_track_append (McTrack *track, McFragment *fragment)
 {
   GArray *list = track->fragments;
   const McFragment *last =
       list->len ? &g_array_index (list, McFragment, list->len - 1) : NULL;
+  g_autofree gchar *address =
+      g_strdup_printf ("%" G_GUINT64_FORMAT, fragment->address);
 
   fragment->file = last && !strcmp (last->url, fragment->url)
       ? last->file
       : fragment->address;
   g_array_append_val (list, *fragment);
-  fragment->url = NULL;
+  return mc_part_name_make (
+      MC_PART_FRAGMENT, track->id, address, g_steal_pointer (&fragment->url));
 }
 
 /* `tag` is what stands between two dollars: "Number" or "Number%05d". */

@@ -8,7 +8,7 @@
 
 #include "elements/input.h"
 
-#include "adaptive/manifest.h"
+#include "adaptive/parse.h"
 #include "elements/gateway-source.h"
 #include "gateway/gateway-thread.h"
 #include "session/location.h"
@@ -255,7 +255,7 @@ mc_input_open (McSession *session, const McSettings *settings,
   /* Whoever saves a manifest wants its own bytes, not URLs that end with this
    * pipeline. */
   g_autoptr (GstElement) consumer = find_consumer (element);
-  if (!mc_manifest_url_fits (parsed->url, FALSE) ||
+  if (!mc_url_is_http (parsed->url) ||
       GST_OBJECT_FLAG_IS_SET (consumer, GST_ELEMENT_FLAG_SINK))
     return mc_input_open_plain (session, settings, location, error);
 
@@ -280,7 +280,7 @@ mc_input_open (McSession *session, const McSettings *settings,
 
   /* Going by the name saves a request, and keeps a live manifest from being
    * taken for a file that the group already has. */
-  if (mc_manifest_url_fits (parsed->url, TRUE))
+  if (mc_url_names_manifest (parsed->url))
     start_gateway (self, error);
   else
     self->plain = mc_input_open_plain (session, settings, location, error);

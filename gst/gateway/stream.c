@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-#include "adaptive/manifest.h"
+#include "adaptive/parse.h"
 #include "gateway/gateway-private.h"
 #include "gateway/media-type.h"
 #include "gateway/transfer.h"
@@ -245,7 +245,7 @@ mc_gateway_open (McGateway *gateway, McSession *session,
   if (!parsed)
     return NULL;
 
-  gboolean is_http = mc_manifest_url_fits (parsed->url, FALSE);
+  gboolean is_http = mc_url_is_http (parsed->url);
   if (is_http) {
     /* So that a bad URL or request setting is refused here. */
     McSource *source =
@@ -276,7 +276,7 @@ mc_gateway_open (McGateway *gateway, McSession *session,
   stream->watch = mc_session_create_watch (session);
   g_source_set_callback (stream->watch, run, stream, NULL);
   g_source_attach (stream->watch, g_main_context_get_thread_default ());
-  if (mc_manifest_url_fits (parsed->url, TRUE))
+  if (mc_url_names_manifest (parsed->url))
     mc_gateway_stream_get_presentation (stream);
   return stream;
 }

@@ -217,9 +217,9 @@ GST_START_TEST (test_part_names)
   for (guint i = 0; i < G_N_ELEMENTS (bad); i++)
     fail_if (mc_part_name_parse (bad[i], &name), "%s", bad[i]);
 
-  fail_unless (mc_manifest_url_fits ("HTTP://a/v.M3U8?x=.mp4", TRUE));
-  fail_if (mc_manifest_url_fits ("http://a/v.mp4?x=.mpd", TRUE));
-  fail_if (mc_manifest_url_fits ("file:///v.mpd", TRUE));
+  fail_unless (mc_url_names_manifest ("HTTP://a/v.M3U8?x=.mp4"));
+  fail_if (mc_url_names_manifest ("http://a/v.mp4?x=.mpd"));
+  fail_if (mc_url_names_manifest ("file:///v.mpd"));
 }
 GST_END_TEST;
 

@@ -6,7 +6,7 @@
 
 #include <gst/check/gstcheck.h>
 
-#include "adaptive/manifest.h"
+#include "adaptive/parse.h"
 
 #define MANIFEST_URL "https://cdn.example/show/1/main?token=t"
 

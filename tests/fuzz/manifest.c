@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-#include "adaptive/manifest.h"
+#include "adaptive/parse.h"
 
 #define GATEWAY "http://gateway.test/stream/"
 
