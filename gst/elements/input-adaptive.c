@@ -14,6 +14,8 @@
 #include "session/location.h"
 
 #define MAX_HOPS 32
+/* As often as mc_presentation_is_needed() wants to be asked. */
+#define LINGER_POLL_US (100 * MC_MSECOND)
 
 typedef struct {
   McInput input;
@@ -23,20 +25,24 @@ typedef struct {
   gboolean by_source; /* see gateway-source.h */
   McInput *plain; /* NULL if the URL's ending told */
 
-  GMutex lock;
+  GMutex lock; /* never held while entering the gateway's thread */
+  GCond changed;
   McSettings *settings;
-  McGatewayThread *gateway; /* set once, by the thread that reads */
+  /* Each is set once; the first two by the thread that reads. */
+  McGatewayThread *thread;
+  McGatewayStream *stream;
   GBytes *manifest;
+  GError *error; /* in its place */
   guint64 position, end;
   gboolean sniffed, flushing;
 } Adaptive;
 
-static McGatewayThread *
-get_gateway (Adaptive *self)
+static McGatewayStream *
+get_stream (Adaptive *self)
 {
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
 
-  return self->gateway;
+  return self->stream;
 }
 
 static void
@@ -46,47 +52,79 @@ post_warning (GstElement *element, gpointer message)
       element, RESOURCE, READ, ("%s", (const gchar *) message), (NULL));
 }
 
-/* The demuxer sees only a status code, and may well try again. */
 static void
-on_failed (gpointer element, const GError *error)
+on_notify (gpointer data, const GError *failure)
 {
-  gst_element_call_async (
-      element, post_warning, g_strdup (error->message), g_free);
+  Adaptive *self = data;
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+  McPart part;
+
+  /* The demuxer sees only a status code, and may well try again. */
+  if (failure)
+    gst_element_call_async (
+        self->element, post_warning, g_strdup (failure->message), g_free);
+  if (self->manifest || self->error)
+    return;
+  mc_presentation_request (mc_gateway_stream_get_presentation (self->stream),
+      NULL, 0, MC_SIZE_UNKNOWN, &part, &self->error);
+  self->manifest = part.manifest;
+  g_cond_broadcast (&self->changed);
 }
 
 static gboolean
 start_gateway (Adaptive *self, GError **error)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+  if (!self->thread && !(self->thread = mc_gateway_thread_new (error)))
+    return FALSE;
 
-  self->gateway = mc_gateway_thread_new (self->session, self->settings,
-      self->location, on_failed, self->element, error);
-  if (self->gateway)
-    mc_gateway_thread_set_flushing (self->gateway, self->flushing);
-  return self->gateway != NULL;
+  McGateway *gateway = mc_gateway_thread_enter (self->thread);
+  g_mutex_lock (&self->lock);
+  self->stream = mc_gateway_open (
+      gateway, self->session, self->settings, self->location, NULL, error);
+  g_mutex_unlock (&self->lock);
+  if (self->stream) {
+    mc_gateway_stream_watch (self->stream, on_notify, self);
+    on_notify (self, NULL);
+  }
+  mc_gateway_thread_leave (self->thread);
+  return self->stream != NULL;
+}
+
+/* With the lock; FALSE once `until` has come or waits are to end. */
+static gboolean
+wait_until (Adaptive *self, McTime until)
+{
+  if (self->flushing)
+    return FALSE;
+  if (until != MC_NEVER)
+    return g_cond_wait_until (&self->changed, &self->lock, until);
+  g_cond_wait (&self->changed, &self->lock);
+  return TRUE;
 }
 
 static McReadResult
 read_manifest (Adaptive *self, gsize max_size, McTime until, GBytes **bytes,
     GError **error)
 {
-  g_autoptr (GBytes) manifest = NULL;
-  McReadResult result =
-      mc_gateway_thread_get_manifest (self->gateway, until, &manifest, error);
-  if (result != MC_READ_OK)
-    return result;
-
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
-  guint64 end = MIN (self->end, g_bytes_get_size (manifest));
-  if (!self->manifest)
-    self->manifest = g_bytes_ref (manifest);
+
+  while (!self->manifest && !self->error && wait_until (self, until))
+    continue;
+  if (self->error) {
+    g_propagate_error (error, g_error_copy (self->error));
+    return MC_READ_ERROR;
+  }
+  if (!self->manifest || self->flushing)
+    return MC_READ_WAIT;
+
+  guint64 end = MIN (self->end, g_bytes_get_size (self->manifest));
   if (!max_size)
     return MC_READ_OK;
   if (self->position >= end)
     return MC_READ_END;
 
   gsize size = MIN (max_size, end - self->position);
-  *bytes = g_bytes_new_from_bytes (manifest, self->position, size);
+  *bytes = g_bytes_new_from_bytes (self->manifest, self->position, size);
   self->position += size;
   return MC_READ_OK;
 }
@@ -97,7 +135,7 @@ adaptive_read (McInput *input, gsize max_size, McTime until, GBytes **bytes,
 {
   Adaptive *self = (Adaptive *) input;
 
-  if (!self->gateway) {
+  if (!self->stream) {
     McReadResult result =
         self->plain->read (self->plain, max_size, until, bytes, discont, error);
     if (result != MC_READ_OK || !max_size || self->sniffed)
@@ -125,7 +163,7 @@ adaptive_seek (McInput *input, guint64 offset, guint64 end)
 
   self->position = offset;
   self->end = end;
-  if (!self->gateway)
+  if (!self->stream)
     self->plain->seek (self->plain, offset, end);
 }
 
@@ -136,9 +174,8 @@ adaptive_set_flushing (McInput *input, gboolean flushing)
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
 
   self->flushing = flushing;
-  if (self->gateway)
-    mc_gateway_thread_set_flushing (self->gateway, flushing);
-  else
+  g_cond_broadcast (&self->changed);
+  if (!self->stream)
     self->plain->set_flushing (self->plain, flushing);
 }
 
@@ -146,13 +183,17 @@ static void
 adaptive_update (McInput *input, const McSettings *settings)
 {
   Adaptive *self = (Adaptive *) input;
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
 
+  g_mutex_lock (&self->lock);
   mc_settings_merge (self->settings, settings, MC_SETTING_MUTABLE);
-  if (self->gateway)
-    mc_gateway_thread_update (self->gateway, settings);
-  else
+  g_mutex_unlock (&self->lock);
+  if (!get_stream (self)) {
     self->plain->update (self->plain, settings);
+    return;
+  }
+  mc_gateway_thread_enter (self->thread);
+  mc_gateway_stream_update (self->stream, settings);
+  mc_gateway_thread_leave (self->thread);
 }
 
 static void
@@ -161,7 +202,7 @@ adaptive_get_info (McInput *input, McReaderInfo *info)
   Adaptive *self = (Adaptive *) input;
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
 
-  if (!self->gateway) {
+  if (!self->stream) {
     self->plain->get_info (self->plain, info);
     return;
   }
@@ -181,8 +222,8 @@ static gchar *
 adaptive_get_uri (McInput *input)
 {
   Adaptive *self = (Adaptive *) input;
-  McGatewayThread *gateway = get_gateway (self);
-  const gchar *url = gateway ? mc_gateway_thread_get_url (gateway) : NULL;
+  McGatewayStream *stream = get_stream (self);
+  const gchar *url = stream ? mc_gateway_stream_get_url (stream) : NULL;
 
   return url && self->by_source ? mc_gateway_source_make_uri (url)
                                 : g_strdup (url);
@@ -192,10 +233,21 @@ static gboolean
 adaptive_linger (McInput *input, McTime until)
 {
   Adaptive *self = (Adaptive *) input;
-  McGatewayThread *gateway = get_gateway (self);
 
-  return gateway ? mc_gateway_thread_linger (gateway, until)
-                 : self->plain->linger (self->plain, until);
+  if (!get_stream (self))
+    return self->plain->linger (self->plain, until);
+  for (;;) {
+    mc_gateway_thread_enter (self->thread);
+    gboolean needed = mc_presentation_is_needed (
+        mc_gateway_stream_get_presentation (self->stream));
+    mc_gateway_thread_leave (self->thread);
+
+    McTime now = g_get_monotonic_time ();
+    g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+    if (!needed || self->flushing || now >= until)
+      return needed;
+    wait_until (self, MIN (until, now + LINGER_POLL_US));
+  }
 }
 
 static void
@@ -203,13 +255,15 @@ adaptive_close (McInput *input)
 {
   g_autofree Adaptive *self = (Adaptive *) input;
 
-  g_clear_pointer (&self->gateway, mc_gateway_thread_free);
+  g_clear_pointer (&self->thread, mc_gateway_thread_free);
   if (self->plain)
     self->plain->close (self->plain);
   g_clear_pointer (&self->manifest, g_bytes_unref);
+  g_clear_error (&self->error);
   mc_settings_free (self->settings);
   g_free (self->location);
   g_mutex_clear (&self->lock);
+  g_cond_clear (&self->changed);
 }
 
 /* The element that the pad "src" is linked to, in or out of bins. */
@@ -271,6 +325,7 @@ mc_input_open (McSession *session, const McSettings *settings,
     .close = adaptive_close,
   };
   g_mutex_init (&self->lock);
+  g_cond_init (&self->changed);
   self->session = session;
   self->settings = mc_settings_copy (settings);
   self->location = g_strdup (location);
@@ -284,7 +339,7 @@ mc_input_open (McSession *session, const McSettings *settings,
     start_gateway (self, error);
   else
     self->plain = mc_input_open_plain (session, settings, location, error);
-  if (self->gateway || self->plain)
+  if (self->stream || self->plain)
     return &self->input;
   adaptive_close (&self->input);
   return NULL;

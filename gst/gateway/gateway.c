@@ -2,27 +2,24 @@
 
 /* Listens, and lets through only requests for an open stream. */
 
-#include <netinet/in.h>
-#include <netinet/tcp.h>
+#include "gateway/gateway.h"
+
 #include <sodium.h>
 #include <string.h>
+#include <sys/socket.h>
 
-#include "gateway/gateway-private.h"
-#include "gateway/transfer.h"
+#include "gateway/response.h"
 
 #define HTTP_PORT 80
-#define SOCKET_KEY "microcast-socket"
-
-typedef struct {
-  gchar token[MC_GATEWAY_TOKEN_SIZE + 1];
-  McGatewayStream *stream;
-} Route;
+#define TOKEN_SIZE 32 /* hexadecimal digits */
+/* What a stream's paths start with: the prefix, its token and a slash. */
+#define FOLDER_SIZE (strlen (MC_GATEWAY_PREFIX) + TOKEN_SIZE + 1)
 
 struct McGateway {
   GSource *listener; /* holds the socket */
   SoupServer *server;
   guint16 port;
-  GArray *routes;
+  GPtrArray *streams;
 };
 
 gboolean
@@ -45,21 +42,13 @@ mc_gateway_is_own_host (McGateway *gateway, SoupServerMessage *msg)
 }
 
 static McGatewayStream *
-find_stream (McGateway *gateway, const gchar *path, const gchar **name)
+find_stream (McGateway *gateway, const gchar *path)
 {
-  if (!g_str_has_prefix (path, MC_GATEWAY_PREFIX))
-    return NULL;
-
-  const gchar *token = path + strlen (MC_GATEWAY_PREFIX);
-  const gchar *slash = strchr (token, '/');
-  if (!slash || slash - token != MC_GATEWAY_TOKEN_SIZE)
-    return NULL;
-
-  *name = slash + 1;
-  for (guint i = 0; i < gateway->routes->len; i++) {
-    const Route *route = &g_array_index (gateway->routes, Route, i);
-    if (!sodium_memcmp (route->token, token, MC_GATEWAY_TOKEN_SIZE))
-      return route->stream;
+  for (guint i = 0; i < gateway->streams->len && strlen (path) >= FOLDER_SIZE;
+       i++) {
+    McGatewayStream *stream = gateway->streams->pdata[i];
+    if (!sodium_memcmp (mc_gateway_stream_get_path (stream), path, FOLDER_SIZE))
+      return stream;
   }
   return NULL;
 }
@@ -78,8 +67,8 @@ on_request (SoupServer *server, SoupServerMessage *msg, const char *path,
 {
   McGateway *gateway = user;
   SoupMessageHeaders *headers = soup_server_message_get_response_headers (msg);
-  const gchar *method = soup_server_message_get_method (msg), *name = NULL;
-  McGatewayStream *stream = find_stream (gateway, path, &name);
+  const gchar *method = soup_server_message_get_method (msg);
+  McGatewayStream *stream = find_stream (gateway, path);
 
   soup_message_headers_replace (headers, "Cache-Control", "no-store");
   soup_message_headers_replace (headers, "X-Content-Type-Options", "nosniff");
@@ -87,51 +76,27 @@ on_request (SoupServer *server, SoupServerMessage *msg, const char *path,
       headers, "Content-Security-Policy", "sandbox allow-same-origin");
 
   if (!mc_gateway_is_own_host (gateway, msg)) {
-    mc_message_refuse (msg, SOUP_STATUS_FORBIDDEN,
+    mc_response_refuse (msg, SOUP_STATUS_FORBIDDEN,
         "This server answers only to 127.0.0.1 and localhost.");
   } else if (strcmp (method, "GET") != 0 && strcmp (method, "HEAD") != 0) {
     soup_message_headers_replace (headers, "Allow", "GET, HEAD");
-    mc_message_refuse (
+    mc_response_refuse (
         msg, SOUP_STATUS_METHOD_NOT_ALLOWED, "Streams take GET and HEAD.");
   } else if (!stream) {
-    mc_message_refuse (msg, SOUP_STATUS_NOT_FOUND, "No such stream is open.");
+    mc_response_refuse (msg, SOUP_STATUS_NOT_FOUND, "No such stream is open.");
   } else {
-    mc_gateway_stream_answer (stream, msg, name);
+    mc_gateway_stream_answer (stream, msg, path + FOLDER_SIZE);
   }
 }
 
 static gboolean
-on_incoming (GSocket *listener, GIOCondition condition, gpointer user)
+on_incoming (GSocket *listener, GIOCondition condition, gpointer server)
 {
-  McGateway *gateway = user;
   g_autoptr (GSocket) socket = g_socket_accept (listener, NULL, NULL);
 
-  if (!socket)
-    return G_SOURCE_CONTINUE;
-
-  g_autoptr (GSocketConnection) connection =
-      g_socket_connection_factory_create_connection (socket);
-  g_autoptr (GSocketAddress) local = g_socket_get_local_address (socket, NULL);
-  g_autoptr (GSocketAddress) remote =
-      g_socket_get_remote_address (socket, NULL);
-  if (!local || !remote)
-    return G_SOURCE_CONTINUE;
-
-  g_socket_set_option (socket, IPPROTO_TCP, TCP_NODELAY, TRUE, NULL);
-  /* `local` is made for this call, and a message leads back to it. */
-  g_object_set_data_full (
-      G_OBJECT (local), SOCKET_KEY, g_object_ref (socket), g_object_unref);
-  soup_server_accept_iostream (
-      gateway->server, G_IO_STREAM (connection), local, remote, NULL);
+  if (socket)
+    mc_response_accept (server, socket);
   return G_SOURCE_CONTINUE;
-}
-
-GSocket *
-mc_message_get_socket (SoupServerMessage *msg)
-{
-  GSocketAddress *local = soup_server_message_get_local_address (msg);
-
-  return local ? g_object_get_data (G_OBJECT (local), SOCKET_KEY) : NULL;
 }
 
 /* libsoup 3.2's own listener leaks every socket that it accepts. */
@@ -158,7 +123,7 @@ listen_on (McGateway *gateway, guint16 port, GError **error)
       g_inet_socket_address_get_port (G_INET_SOCKET_ADDRESS (bound));
   gateway->listener = g_socket_create_source (socket, G_IO_IN, NULL);
   g_source_set_callback (
-      gateway->listener, G_SOURCE_FUNC (on_incoming), gateway, NULL);
+      gateway->listener, G_SOURCE_FUNC (on_incoming), gateway->server, NULL);
   g_source_attach (gateway->listener, g_main_context_get_thread_default ());
   return TRUE;
 }
@@ -169,7 +134,8 @@ mc_gateway_new (guint16 port, GError **error)
   g_autoptr (McGateway) gateway = g_new0 (McGateway, 1);
   g_autoptr (GError) cause = NULL;
 
-  gateway->routes = g_array_new (FALSE, FALSE, sizeof (Route));
+  gateway->streams =
+      g_ptr_array_new_with_free_func ((GDestroyNotify) mc_gateway_stream_free);
   gateway->server = soup_server_new ("server-header", "MicroCast", NULL);
   if (sodium_init () < 0) {
     g_set_error_literal (error, MC_ERROR, MC_ERROR_SETTINGS,
@@ -191,15 +157,13 @@ mc_gateway_new (guint16 port, GError **error)
 void
 mc_gateway_free (McGateway *gateway)
 {
-  while (gateway->routes->len)
-    mc_gateway_stream_close (g_array_index (gateway->routes, Route, 0).stream);
+  g_ptr_array_unref (gateway->streams);
   if (gateway->listener) {
     g_source_destroy (gateway->listener);
     g_source_unref (gateway->listener);
   }
   soup_server_disconnect (gateway->server);
   g_object_unref (gateway->server);
-  g_array_unref (gateway->routes);
   g_free (gateway);
 }
 
@@ -215,23 +179,28 @@ mc_gateway_get_server (McGateway *gateway)
   return gateway->server;
 }
 
-gchar *
-mc_gateway_add (McGateway *gateway, McGatewayStream *stream)
+McGatewayStream *
+mc_gateway_open (McGateway *gateway, McSession *session,
+    const McSettings *settings, const gchar *location, McAccount *account,
+    GError **error)
 {
-  guint8 random[MC_GATEWAY_TOKEN_SIZE / 2];
-  Route route = { .stream = stream };
+  guint8 random[TOKEN_SIZE / 2];
+  gchar token[TOKEN_SIZE + 1];
 
   randombytes_buf (random, sizeof random);
-  sodium_bin2hex (route.token, sizeof route.token, random, sizeof random);
-  g_array_append_val (gateway->routes, route);
-  return g_strdup (route.token);
+  sodium_bin2hex (token, sizeof token, random, sizeof random);
+
+  g_autofree gchar *folder = g_strdup_printf (
+      "http://127.0.0.1:%u" MC_GATEWAY_PREFIX "%s/", gateway->port, token);
+  McGatewayStream *stream = mc_gateway_stream_new (
+      session, settings, location, account, folder, error);
+  if (stream)
+    g_ptr_array_add (gateway->streams, stream);
+  return stream;
 }
 
 void
-mc_gateway_remove (McGateway *gateway, McGatewayStream *stream)
+mc_gateway_close (McGateway *gateway, McGatewayStream *stream)
 {
-  for (guint i = gateway->routes->len; i-- > 0;) {
-    if (g_array_index (gateway->routes, Route, i).stream == stream)
-      g_array_remove_index (gateway->routes, i);
-  }
+  g_ptr_array_remove (gateway->streams, stream);
 }

@@ -8,21 +8,16 @@
  * request chooses an origin.
  *
  * A gateway runs in the thread-default GMainContext of the thread that made
- * it, and every call on it and its streams is made on that thread. None waits
- * for the network. Errors are in MC_ERROR. */
+ * it, and every call on it and its streams is made with that context as the
+ * default. None waits for the network. Errors are in MC_ERROR. */
 
 #pragma once
 
-#include <libsoup/soup.h>
-
-#include "session/session-reader.h"
+#include "gateway/stream.h"
 
 #define MC_GATEWAY_PREFIX "/stream/"
-/* Responses under way at once, for one stream; further requests get 503. */
-#define MC_GATEWAY_MAX_TRANSFERS 32
 
 typedef struct McGateway McGateway;
-typedef struct McGatewayStream McGatewayStream;
 
 /* A `port` of 0 takes a free one. */
 McGateway *mc_gateway_new (guint16 port, GError **error);
@@ -44,20 +39,5 @@ gboolean mc_gateway_is_own_host (McGateway *gateway, SoupServerMessage *msg);
 McGatewayStream *mc_gateway_open (McGateway *gateway, McSession *session,
     const McSettings *settings, const gchar *location, McAccount *account,
     GError **error);
-/* Cuts off the responses under way; the path then answers 404. */
-void mc_gateway_stream_close (McGatewayStream *stream);
-
-/* Starts with MC_GATEWAY_PREFIX, holds 128 random bits, and needs no escaping.
- * Whoever knows it can read the stream. */
-const gchar *mc_gateway_stream_get_path (McGatewayStream *stream);
-/* The same, after "http://127.0.0.1:PORT". */
-const gchar *mc_gateway_stream_get_url (McGatewayStream *stream);
-
-/* Applies the settings that may change while playing. */
-void mc_gateway_stream_update (
-    McGatewayStream *stream, const McSettings *settings);
-/* Whether it is HLS or DASH: at once for a URL that ends in .m3u8 or .mpd,
- * otherwise from its first response on. */
-gboolean mc_gateway_stream_is_adaptive (McGatewayStream *stream);
-/* Why the latest response failed; NULL if it did not. */
-const GError *mc_gateway_stream_get_error (McGatewayStream *stream);
+/* Cuts off the responses under way; the path then answers 404. Takes NULL. */
+void mc_gateway_close (McGateway *gateway, McGatewayStream *stream);

@@ -4,7 +4,7 @@ gateway_dep = declare_dependency(
     'gateway.c',
     'gateway-thread.c',
     'media-type.c',
+    'response.c',
     'stream.c',
-    'transfer.c',
     dependencies: [gateway_deps, libsodium_dep]),
   dependencies: gateway_deps)

@@ -1,21 +1,18 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* What a user opened: finds out whether it is a file or a presentation, and
- * gives each request its reader. */
+#include "gateway/stream.h"
 
 #include <string.h>
 
 #include "adaptive/parse.h"
-#include "gateway/gateway-private.h"
 #include "gateway/media-type.h"
-#include "gateway/transfer.h"
+#include "gateway/response.h"
 #include "session/location.h"
 #include "session/producer.h"
 
 #define MAX_NAME_SIZE 64
 
 struct McGatewayStream {
-  McGateway *gateway;
   McSession *session;
   McSettings *settings;
   McAccount *account;
@@ -26,7 +23,7 @@ struct McGatewayStream {
   const gchar *path, *name; /* in `url` */
 
   GSource *watch;
-  GPtrArray *transfers;
+  GPtrArray *responses;
   GError *error;
   void (*notify) (gpointer user, const GError *error);
   gpointer user;
@@ -102,14 +99,14 @@ identify (McGatewayStream *stream, GError **error)
 }
 
 static void
-serve (McGatewayStream *stream, McTransfer *transfer)
+serve (McGatewayStream *stream, McResponse *response)
 {
-  const gchar *name = mc_transfer_get_name (transfer);
+  const gchar *name = mc_response_get_name (response);
   g_autoptr (GError) error = NULL;
   McPart part = { 0 };
   guint64 offset, end;
 
-  mc_transfer_get_range (transfer, &offset, &end);
+  mc_response_get_range (response, &offset, &end);
   if (stream->presentation)
     mc_presentation_request (
         stream->presentation, name, offset, end, &part, &error);
@@ -117,12 +114,12 @@ serve (McGatewayStream *stream, McTransfer *transfer)
     part.reader = open_reader (stream, offset, end, &error);
 
   if (error) {
-    mc_transfer_fail (transfer, error);
+    mc_response_fail (response, error);
   } else if (part.reader) {
-    mc_transfer_start (transfer, part.reader,
+    mc_response_start (response, part.reader,
         name ? mc_media_type_guess (NULL, name) : stream->type);
   } else if (part.manifest) {
-    mc_transfer_send (transfer, part.manifest, part.manifest_type);
+    mc_response_send (response, part.manifest, part.manifest_type);
     g_bytes_unref (part.manifest);
   }
 }
@@ -134,20 +131,20 @@ run (gpointer data)
   g_autoptr (GError) error = NULL;
   gboolean waiting = FALSE;
 
-  for (guint i = 0; i < stream->transfers->len; i++)
-    waiting |= mc_transfer_is_waiting (stream->transfers->pdata[i]);
+  for (guint i = 0; i < stream->responses->len; i++)
+    waiting |= mc_response_is_waiting (stream->responses->pdata[i]);
 
   gboolean known = stream->presentation || stream->type ||
       (waiting && identify (stream, &error) == MC_READ_OK);
-  for (guint i = 0; i < stream->transfers->len; i++) {
-    McTransfer *transfer = stream->transfers->pdata[i];
+  for (guint i = 0; i < stream->responses->len; i++) {
+    McResponse *response = stream->responses->pdata[i];
 
-    if (!mc_transfer_is_waiting (transfer))
-      mc_transfer_run (transfer);
+    if (!mc_response_is_waiting (response))
+      mc_response_run (response);
     else if (error)
-      mc_transfer_fail (transfer, error);
+      mc_response_fail (response, error);
     else if (known)
-      serve (stream, transfer);
+      serve (stream, response);
   }
   /* Only now, or an endless stream would be cut off and fetched anew. */
   if (known || !waiting)
@@ -166,16 +163,15 @@ on_presentation_wake (gpointer data)
 }
 
 static void
-on_transfer_ended (McTransfer *transfer, gpointer data)
+on_response_ended (McResponse *response, const GError *error, gpointer data)
 {
   McGatewayStream *stream = data;
-  const GError *error = mc_transfer_get_error (transfer);
 
   g_clear_error (&stream->error);
   stream->error = error ? g_error_copy (error) : NULL;
-  g_ptr_array_remove (stream->transfers, transfer);
-  keep_spare (stream, mc_transfer_free (transfer));
-  if (!stream->transfers->len)
+  g_ptr_array_remove (stream->responses, response);
+  keep_spare (stream, mc_response_free (response));
+  if (!stream->responses->len)
     g_clear_pointer (&stream->probe, mc_session_reader_close);
   if (stream->error && stream->notify)
     stream->notify (stream->user, stream->error);
@@ -188,15 +184,15 @@ mc_gateway_stream_answer (
   gboolean is_root = !strcmp (name, stream->name);
 
   if (!is_root && !stream->presentation) {
-    mc_message_refuse (
+    mc_response_refuse (
         msg, SOUP_STATUS_NOT_FOUND, "The stream has no such part.");
-  } else if (stream->transfers->len == MC_GATEWAY_MAX_TRANSFERS) {
-    mc_message_refuse (msg, SOUP_STATUS_SERVICE_UNAVAILABLE,
+  } else if (stream->responses->len == MC_GATEWAY_MAX_RESPONSES) {
+    mc_response_refuse (msg, SOUP_STATUS_SERVICE_UNAVAILABLE,
         "Too many responses for this stream are under way.");
   } else {
-    g_ptr_array_add (stream->transfers,
-        mc_transfer_new (
-            msg, is_root ? NULL : name, on_transfer_ended, stream));
+    g_ptr_array_add (stream->responses,
+        mc_response_new (
+            msg, is_root ? NULL : name, on_response_ended, stream));
     run (stream);
   }
 }
@@ -237,8 +233,8 @@ make_name (const McLocation *location)
 }
 
 McGatewayStream *
-mc_gateway_open (McGateway *gateway, McSession *session,
-    const McSettings *settings, const gchar *location, McAccount *account,
+mc_gateway_stream_new (McSession *session, const McSettings *settings,
+    const gchar *location, McAccount *account, const gchar *folder,
     GError **error)
 {
   g_autoptr (McLocation) parsed = mc_location_parse (location, error);
@@ -256,10 +252,8 @@ mc_gateway_open (McGateway *gateway, McSession *session,
   }
 
   McGatewayStream *stream = g_new0 (McGatewayStream, 1);
-  g_autofree gchar *token = mc_gateway_add (gateway, stream);
   g_autofree gchar *name = make_name (parsed);
 
-  stream->gateway = gateway;
   stream->session = mc_session_ref (session);
   stream->settings = mc_settings_copy (settings);
   stream->owns_account = !account;
@@ -267,12 +261,10 @@ mc_gateway_open (McGateway *gateway, McSession *session,
       account ? account : mc_session_new_account (session, settings);
   stream->location = g_strdup (location);
   stream->origin_url = is_http ? g_strdup (parsed->url) : NULL;
-  stream->url =
-      g_strdup_printf ("http://127.0.0.1:%u" MC_GATEWAY_PREFIX "%s/%s",
-          mc_gateway_get_port (gateway), token, name);
-  stream->path = strstr (stream->url, MC_GATEWAY_PREFIX);
+  stream->url = g_strconcat (folder, name, NULL);
+  stream->path = strchr (stream->url + strlen ("http://"), '/');
   stream->name = strrchr (stream->url, '/') + 1;
-  stream->transfers = g_ptr_array_new ();
+  stream->responses = g_ptr_array_new ();
   stream->watch = mc_session_create_watch (session);
   g_source_set_callback (stream->watch, run, stream, NULL);
   g_source_attach (stream->watch, g_main_context_get_thread_default ());
@@ -282,12 +274,11 @@ mc_gateway_open (McGateway *gateway, McSession *session,
 }
 
 void
-mc_gateway_stream_close (McGatewayStream *stream)
+mc_gateway_stream_free (McGatewayStream *stream)
 {
-  mc_gateway_remove (stream->gateway, stream);
-  for (guint i = 0; i < stream->transfers->len; i++)
-    keep_spare (stream, mc_transfer_free (stream->transfers->pdata[i]));
-  g_ptr_array_unref (stream->transfers);
+  for (guint i = 0; i < stream->responses->len; i++)
+    keep_spare (stream, mc_response_free (stream->responses->pdata[i]));
+  g_ptr_array_unref (stream->responses);
   g_clear_pointer (&stream->spare, mc_session_reader_close);
   g_clear_pointer (&stream->probe, mc_session_reader_close);
   g_clear_pointer (&stream->presentation, mc_presentation_free);

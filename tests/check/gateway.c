@@ -193,7 +193,7 @@ GST_START_TEST (test_is_no_proxy)
   check_answer ("-H 'Host: rebound.test'", url, "403");
   check_answer ("-d x", url, "405");
   check_answer (proxy, outside, "403");
-  mc_gateway_stream_close (film);
+  mc_gateway_close (gateway, film);
   check_answer ("", url, "404");
   assert_equals_int (mc_origin_get_counters (origin).requests, 0);
 
@@ -246,7 +246,7 @@ GST_START_TEST (test_serves_while_downloading_and_cuts_off)
           .ignore_ranges = TRUE, .silent_after_bytes = SIZE - 1 });
   GSubprocess *curl = spawn ("curl -sN", mc_gateway_stream_get_url (stream));
   wait_for_output (curl);
-  mc_gateway_stream_close (stream);
+  mc_gateway_close (gateway, stream);
   g_string_free (finish (curl, partial_file), TRUE);
 }
 GST_END_TEST;

@@ -109,7 +109,8 @@ mc_entry_stop (McEntry *entry)
 {
   take_snapshot (entry);
   g_strdelimit (entry->map, "f", 'm');
-  g_clear_pointer (&entry->served, mc_gateway_stream_close);
+  mc_gateway_close (
+      entry->membership->gateway, g_steal_pointer (&entry->served));
   g_clear_pointer (&entry->reader, mc_session_reader_close);
   g_clear_pointer (&entry->sharer, mc_sharer_free);
 }

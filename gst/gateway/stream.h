@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+
+/* What a user opened in a gateway: finds out whether it is a file or a
+ * presentation, and gives each request its reader. */
+
+#pragma once
+
+#include <libsoup/soup.h>
+
+#include "adaptive/presentation.h"
+
+/* Responses under way at once, for one stream; further requests get 503. */
+#define MC_GATEWAY_MAX_RESPONSES 32
+
+typedef struct McGatewayStream McGatewayStream;
+
+/* For the gateway; see mc_gateway_open(). The stream is served under the URL
+ * `folder`, and `name` is what follows that in a request. */
+McGatewayStream *mc_gateway_stream_new (McSession *session,
+    const McSettings *settings, const gchar *location, McAccount *account,
+    const gchar *folder, GError **error);
+void mc_gateway_stream_free (McGatewayStream *stream);
+void mc_gateway_stream_answer (
+    McGatewayStream *stream, SoupServerMessage *msg, const gchar *name);
+
+/* Holds 128 random bits, and needs no escaping. Whoever knows it can read the
+ * stream. */
+const gchar *mc_gateway_stream_get_path (McGatewayStream *stream);
+/* The same, after "http://127.0.0.1:PORT". */
+const gchar *mc_gateway_stream_get_url (McGatewayStream *stream);
+
+/* Applies the settings that may change while playing. */
+void mc_gateway_stream_update (
+    McGatewayStream *stream, const McSettings *settings);
+/* Whether it is HLS or DASH: at once for a URL that ends in .m3u8 or .mpd,
+ * otherwise from its first response on. */
+gboolean mc_gateway_stream_is_adaptive (McGatewayStream *stream);
+/* Why the latest response failed; NULL if it did not. */
+const GError *mc_gateway_stream_get_error (McGatewayStream *stream);
+
+/* Takes the stream to be HLS or DASH, whatever its URL ends in. Call it before
+ * any request. */
+McPresentation *mc_gateway_stream_get_presentation (McGatewayStream *stream);
+/* `notify` is called from the main context when the presentation wakes, and
+ * with an error when a response has failed. */
+void mc_gateway_stream_watch (McGatewayStream *stream,
+    void (*notify) (gpointer user, const GError *error), gpointer user);
