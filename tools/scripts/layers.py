@@ -130,6 +130,8 @@ def list_objects(top: Path, build: Path) -> dict[str, str]:
 def read_symbols(top: Path, build: Path) -> dict[str, Symbols]:
     files: dict[str, Symbols] = {}
     for output, source in list_objects(top, build).items():
+        if not (build / output).exists():
+            sys.exit(f"{source} is not built in {build}. Run: ninja -C {build}")
         symbols = files.setdefault(source, Symbols())
         table = subprocess.check_output(["nm", "-gP", build / output], text=True)
         for name, kind, *_ in map(str.split, table.splitlines()):
