@@ -34,6 +34,9 @@ sim_air_send (
   SimDevice *device = host;
   SimAir *air = &device->sim->air;
 
+  sim_trace (device, "send %u %u", to->family, to->bytes[3]);
+  if (device->sim->trace)
+    g_checksum_update (device->sim->trace, data, (gssize) size);
   if (device->frames.length >= air->queue_frames)
     return;
 

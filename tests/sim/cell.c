@@ -45,6 +45,8 @@ sim_cell_fetch (
   SimFetch *fetch = find (device, 0);
   gboolean connected = device->idle_connections > 0;
 
+  sim_trace (
+      device, "fetch %" G_GUINT64_FORMAT " %" G_GUINT64_FORMAT, offset, length);
   *fetch = (SimFetch){ id, offset, offset,
     offset + MIN (length, G_MAXUINT64 - offset) };
   fetch->window = connected ? device->idle_windows[--device->idle_connections]
@@ -58,6 +60,7 @@ sim_cell_fetch (
 void
 sim_cell_pause (gpointer device, guint id, gboolean paused)
 {
+  sim_trace (device, "pause %u %d", id, paused);
   find (device, id)->paused = paused;
 }
 
@@ -66,6 +69,7 @@ sim_cell_cancel (gpointer host, guint id)
 {
   SimDevice *device = host;
 
+  sim_trace (device, "cancel %u", id);
   for (guint i = 0; i < MC_MAX_FETCHES; i++) {
     SimFetch *fetch = &device->fetches[i];
 

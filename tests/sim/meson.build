@@ -5,6 +5,7 @@ sim_dep = declare_dependency(
     'sim.c',
     'stand-ins.c',
     'sweep.c',
+    'trace.c',
     dependencies: [protocol_dep, plan_solver_dep]),
   include_directories: include_directories('.'),
   dependencies: [protocol_dep, plan_solver_dep])

@@ -22,6 +22,7 @@ lend (gpointer host, const gchar *url)
 {
   SimDevice *device = host;
 
+  sim_trace (device, "lend %s", url);
   device->lent++;
   return new_source (device);
 }
@@ -29,18 +30,21 @@ lend (gpointer host, const gchar *url)
 static void
 release_source (gpointer device, McSource *source)
 {
+  sim_trace (device, "release");
   ((SimDevice *) device)->sources--;
 }
 
 static void
 wake (gpointer device)
 {
+  sim_trace (device, "wake");
   ((SimDevice *) device)->woken = TRUE;
 }
 
 static void
 notice (gpointer device, McNotice kind, const gchar *message)
 {
+  sim_trace (device, "notice %s", message);
   ((SimDevice *) device)->notices[kind]++;
 }
 
@@ -54,7 +58,9 @@ sim_new (guint32 seed, const gchar *cell, guint64 size)
   g_auto (GStrv) rates = g_strsplit (cell, ",", SIM_MAX_DEVICES);
 
   sim->now = SIM_START_US;
+  sim->seed = seed;
   sim->rand = g_rand_new_with_seed (seed);
+  sim_trace_begin (sim);
   sim->air = (SimAir){ .kbit = 20000, .ap = SIM_NO_AP, .queue_frames = 256 };
   sim->size = size;
   sim->n_devices = g_strv_length (rates);
@@ -91,6 +97,7 @@ sim_free (Sim *sim)
     mc_account_unref (device->account);
     g_clear_error (&device->error);
   }
+  sim_trace_end (sim);
   g_rand_free (sim->rand);
   g_free (sim);
 }
@@ -187,6 +194,7 @@ sim_stop (SimDevice *device)
 {
   if (!device->node)
     return;
+  sim_trace_figures (device);
   g_clear_pointer (&device->reader, mc_reader_close);
   g_clear_pointer (&device->writer, mc_writer_close);
   g_clear_pointer (&device->node, mc_node_free);
@@ -257,6 +265,8 @@ play (SimDevice *device)
     McReadResult result = mc_reader_read (
         device->reader, READ_SIZE, sim->now, &bytes, &discont, &device->error);
 
+    sim_trace (device, "read %d %" G_GSIZE_FORMAT " %d", result,
+        bytes ? g_bytes_get_size (bytes) : 0, discont);
     if (result == MC_READ_END) {
       if (!sim->on_read)
         g_assert_cmpuint (device->position, >=, sim->size);
@@ -306,6 +316,7 @@ run_device (SimDevice *device)
 {
   Sim *sim = device->sim;
 
+  sim_trace (device, "run");
   device->wakeups++;
   device->deadline = mc_node_run (device->node, sim->now);
   device->spins = device->deadline <= sim->now + 1 ? device->spins + 1 : 0;

@@ -104,7 +104,9 @@ struct SimDevice {
 
 struct Sim {
   McTime now;
+  guint32 seed;
   GRand *rand;
+  GChecksum *trace;
   SimAir air;
   guint n_devices;
   SimDevice devices[SIM_MAX_DEVICES];
@@ -176,6 +178,12 @@ void sim_cell_pause (gpointer device, guint id, gboolean paused);
 void sim_cell_cancel (gpointer host, guint id);
 McTime sim_cell_next (SimDevice *device);
 void sim_cell_step (SimDevice *device);
+
+void sim_trace_begin (Sim *sim);
+void sim_trace (SimDevice *device, const gchar *format, ...)
+    G_GNUC_PRINTF (2, 3);
+void sim_trace_figures (SimDevice *device);
+void sim_trace_end (Sim *sim);
 
 McStorage *sim_storage_new (void);
 void sim_storage_free (McStorage *base);
