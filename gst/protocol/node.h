@@ -14,7 +14,7 @@
 
 #include "protocol/wire/cipher.h"
 #include "protocol/wire/storage.h"
-#include "protocol/wire/types.h"
+#include "protocol/wire/timers.h"
 
 typedef struct McNode McNode;
 
@@ -69,8 +69,6 @@ typedef struct {
   McTime backlog_us; /* the paper's K, in time at the link's rate */
   guint64 spent_bytes; /* counted by the node */
 } McAccount;
-
-#define MC_DEFAULT_BACKLOG_US (2 * MC_SECOND)
 
 McAccount *mc_account_new (void);
 McAccount *mc_account_ref (McAccount *account);

@@ -13,14 +13,8 @@
 #include "protocol/status.h"
 #include "protocol/content/version.h"
 
-#define PACE_MEMORY_SECONDS 10.0
 /* About a key frame, and what a demuxer wants before it. */
 #define SPRINT_BYTES (96 << 10)
-/* Streams that follow each other sooner are fragments of one programme. */
-#define NEW_PROGRAMME_US (20 * MC_SECOND)
-/* Each connection to an origin that gives no size may have other bytes, so
- * devices that start together settle on one before they read. */
-#define UNSIZED_SETTLE_US (100 * MC_MSECOND)
 
 void
 mc_reader_config_init (McReaderConfig *config)
@@ -100,7 +94,7 @@ mc_reader_open (
   g_ptr_array_add (node->readers, reader);
   /* Devices that all start at once share from the first byte. */
   if (config->source && now > node->started_at + MC_DISCOVERY_US &&
-      (!node->opened_at || now > node->opened_at + NEW_PROGRAMME_US))
+      (!node->opened_at || now > node->opened_at + MC_NEW_PROGRAMME_US))
     reader->sprint_end = reader->position + SPRINT_BYTES;
   if (config->source)
     node->opened_at = now;
@@ -180,7 +174,7 @@ is_known (const McReader *reader)
       stream->origin == MC_ORIGIN_CHECKING)
     until = stream->confirm_until;
   else if (!(mc_stream_flags (stream) & (MC_ADVERT_SIZED | MC_ADVERT_CUT)))
-    until = stream->opened_at + UNSIZED_SETTLE_US;
+    until = stream->opened_at + MC_UNSIZED_SETTLE_US;
   if (reader->node->now >= until)
     return TRUE;
   mc_node_schedule (reader->node, MC_TASK_READERS, until);
@@ -223,7 +217,7 @@ note_progress (McReader *reader, gsize size)
   reader->pace_bytes = (gdouble) size +
       reader->pace_bytes *
           exp ((gdouble) (reader->paced_at - node->now) / MC_SECOND /
-              PACE_MEMORY_SECONDS);
+              MC_SECONDS (MC_PACE_MEMORY_US));
   reader->paced_at = node->now;
   if (reader->position / segment_size != before ||
       mc_stream_flags (reader->stream) & MC_ADVERT_CUT)

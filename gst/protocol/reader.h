@@ -9,7 +9,6 @@
 typedef struct McReader McReader;
 
 #define MC_DEFAULT_READ_AHEAD_BYTES ((guint64) 32 << 20)
-#define MC_DEFAULT_STALL_TIMEOUT_US (30 * MC_SECOND)
 
 typedef struct {
   /* Names the content, and never goes on the air. NULL joins `name`. */

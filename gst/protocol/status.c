@@ -11,25 +11,19 @@
 #include "protocol/reading.h"
 #include "protocol/download/uplink.h"
 
-/* Keeps the statuses that events cause to a small share of a large group's
- * air. */
-#define GAP_PER_DEVICE_US 1500
-/* While a group forms, each status also grows with it. */
-#define GAP_PER_PAIR_US 30
-
 McTime
 mc_status_least_gap (McNode *node)
 {
   McTime devices = node->peers->len;
 
-  return devices * devices * GAP_PER_PAIR_US /
+  return devices * devices * MC_STATUS_GAP_PER_PAIR_US /
       (node->self->hello.backlog_bytes ? 4 : 1);
 }
 
 void
 mc_status_soon (McNode *node)
 {
-  McTime gap = (McTime) (node->peers->len + 1) * GAP_PER_DEVICE_US;
+  McTime gap = (McTime) (node->peers->len + 1) * MC_STATUS_GAP_PER_DEVICE_US;
 
   /* Alone, the greetings carry the news. */
   if (node->peers->len > 0)
@@ -189,7 +183,7 @@ greet_contacts (McNode *node)
       mc_packet_send_to (node, &contact->address, &messages);
     }
     if (node->now - node->started_at > MC_DISCOVERY_US)
-      contact->greet_at = node->now + MC_CONTACT_US / 2;
+      contact->greet_at = node->now + MC_CONTACT_US;
     if (contact->tries_left != G_MAXUINT && --contact->tries_left == 0)
       g_array_remove_index_fast (node->contacts, i);
   }
@@ -252,7 +246,7 @@ mc_status_run (McNode *node)
       write_advert (stream);
   greet_contacts (node);
 
-  McTime wait = hello->interval_us - mc_node_jitter (node, MC_TICK_US / 2);
+  McTime wait = hello->interval_us - mc_node_jitter (node, MC_STATUS_JITTER_US);
   if (node->greeting_us < MC_DISCOVERY_US / 2) {
     wait = node->greeting_us;
     if (node->peers->len == 0 || node->now >= node->status_at + wait / 2)
@@ -290,7 +284,7 @@ mc_status_on_hello (McNode *node, McPeer *peer, McIn *in)
     return;
   if (hello.interval_us < peer->hello.interval_us ||
       hello.neighbourhood != peer->hello.neighbourhood)
-    mc_node_schedule (node, MC_TASK_PEERS, node->now + MC_TICK_US / 2);
+    mc_node_schedule (node, MC_TASK_PEERS, node->now + MC_HELLO_REVIEW_US);
   if (peer->answer_due)
     hello.cookie = peer->hello.cookie;
   if (hello.uplink_bytes > peer->hello.uplink_bytes)

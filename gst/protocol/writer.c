@@ -241,11 +241,10 @@ mc_writers_run (McNode *node)
       mc_cutter_flush (stream);
     mc_node_schedule (node, MC_TASK_WRITERS, stream->flush_at);
 
-    /* A reader that leaves or falls silent makes room without a word. */
     if (stream->writer && stream->writer->waiting) {
       if (mc_cache_has_room (stream))
         mc_node_wake (node);
-      mc_node_schedule (node, MC_TASK_WRITERS, node->now + MC_SECOND);
+      mc_node_schedule (node, MC_TASK_WRITERS, node->now + MC_WRITER_POLL_US);
     }
   }
 }

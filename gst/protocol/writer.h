@@ -8,8 +8,6 @@
 
 typedef struct McWriter McWriter;
 
-#define MC_DEFAULT_FLUSH_US (100 * MC_MSECOND)
-
 typedef struct {
   const gchar *name; /* optional with a `content_id` */
   /* Optional. Readers of this content use the bytes too, which relays a

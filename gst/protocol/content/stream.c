@@ -384,8 +384,8 @@ mc_stream_on_advert (McNode *node, McPeer *peer, McIn *in)
   if (member->agrees && member->advert.flags & MC_ADVERT_FAILED)
     mc_stream_note_failure (stream, member->advert.error);
   /* A large group's adverts are weighed several at a time. */
-  reconsider_at (
-      node, node->now + (McTime) (stream->members->len / 16) * 5 * MC_MSECOND);
+  reconsider_at (node,
+      node->now + (McTime) (stream->members->len / 16) * MC_ADVERT_BATCH_US);
 }
 
 void
@@ -414,9 +414,8 @@ expire_members (McStream *stream)
     McMember *member = g_ptr_array_index (stream->members, i);
     McTime life = MAX (MC_FORGET_US, 3 * member->peer->hello.interval_us);
 
-    /* It may be the only holder, and the fault may have passed. */
     if (member->spoiled.n > 0 &&
-        node->now > member->spoiled_at + MC_RESCUE_US) {
+        node->now > member->spoiled_at + MC_SPOILED_US) {
       member->spoiled.n = 0;
       mc_stream_changed (stream);
     }

@@ -10,9 +10,6 @@
 #include "protocol/status.h"
 #include "protocol/download/uplink.h"
 
-/* Two segments over a slow link. */
-#define CHECK_US (20 * MC_SECOND)
-
 gboolean
 mc_advert_has_tag (const McAdvert *advert, guint32 tag)
 {
@@ -386,7 +383,7 @@ begin_checks (McStream *stream, guint32 tag, gboolean sequential)
     return;
   stream->origin = MC_ORIGIN_CHECKING;
   stream->origin_tag = tag;
-  stream->confirm_until = stream->node->now + CHECK_US;
+  stream->confirm_until = stream->node->now + MC_CHECK_US;
   stream->checks.n = 0;
   mc_ranges_add (&stream->checks, first, first + 1);
   /* A download in sequence is compared all along as it passes. */

@@ -12,7 +12,6 @@
 
 /* Requests in flight, as in common BitTorrent clients. */
 #define PIPELINE 4
-#define RECOVERY_US (500 * MC_MSECOND)
 
 static void
 on_segment (McStream *stream, guint32 segment, McPeer *passed_on)
@@ -32,7 +31,8 @@ on_data (McNode *node, McPeer *peer, McArrival arrival, const McData *data)
     mc_distributor_announce (stream, data->segment, MC_MESSAGE_HAVE);
   if (partial) {
     partial->tries = 0;
-    partial->request_at = node->now + (data->remaining ? RECOVERY_US : 0);
+    partial->request_at =
+        node->now + (data->remaining ? MC_PULL_RECOVERY_US : 0);
     mc_node_schedule (node, MC_TASK_DISTRIBUTOR, partial->request_at);
   }
 }
@@ -48,7 +48,8 @@ request_pieces (McPartial *partial)
     partial->stream->self.advert.tags[0], partial->segment, 1, 0,
     (guint16) holder->data_counter };
 
-  partial->request_at = node->now + (RECOVERY_US << MIN (partial->tries, 2));
+  partial->request_at =
+      node->now + (MC_PULL_RECOVERY_US << MIN (partial->tries, 2));
   /* A neighbour that only relays has to be asked in a way that makes it. */
   McMember *member = mc_stream_member (partial->stream, holder);
   if (!member || !mc_member_has (member, partial->segment)) {

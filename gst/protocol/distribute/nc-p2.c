@@ -13,10 +13,6 @@
 #include "protocol/status.h"
 
 #define MAX_OUTSTANDING 32
-#define MAX_RETRY_US MC_SECOND
-/* A burst may pause for an acknowledgement. */
-#define BURST_PAUSE_US (15 * MC_MSECOND)
-#define MAX_ORDER_US (30 * MC_MSECOND)
 
 static void
 on_segment (McStream *stream, guint32 segment, McPeer *passed_on)
@@ -55,7 +51,7 @@ patience (const McPartial *partial, const McPeer *holder)
   else if (!partial->decoder)
     wait *= 3;
   return MIN ((wait + 16 * partial->gap_us) << MIN (partial->tries / 2, 4),
-      MAX_RETRY_US);
+      MC_MAX_REQUEST_RETRY_US);
 }
 
 static gboolean
@@ -107,11 +103,11 @@ static McTime
 order_delay (const McPartial *partial, const McPeer *sender)
 {
   McNode *node = partial->stream->node;
-  McTime span = CLAMP (partial->gap_us * 16, MC_MSECOND, MAX_ORDER_US);
+  McTime span = CLAMP (partial->gap_us * 16, MC_MIN_ORDER_US, MC_MAX_ORDER_US);
 
   if (node->peers->len == 1 ||
       (sender->arrival == MC_ARRIVAL_UNICAST &&
-          node->channels[sender->address.link]->overheard_at + MC_SECOND <
+          node->channels[sender->address.link]->overheard_at + MC_UNSHARED_US <
               node->now))
     return 0;
   return span * 3 / (3 + missing_dimensions (partial)) +
@@ -159,7 +155,7 @@ on_data (McNode *node, McPeer *peer, McArrival arrival, const McData *data)
   McTime pause = data->remaining == 0
       ? 0
       : partial->gap_us * (2 * data->remaining + 4) +
-          (data->remaining > 3 ? 4 * BURST_PAUSE_US : BURST_PAUSE_US / 3);
+          (data->remaining > 3 ? 4 * MC_BURST_PAUSE_US : MC_BURST_PAUSE_US / 3);
   if (data->remaining < MC_LONG_BURST)
     pause += order_delay (partial, peer);
   ask_at (partial, node->now + pause);
@@ -216,7 +212,8 @@ on_message (
 static void
 run (McNode *node)
 {
-  mc_partials_scan (node, MAX_OUTSTANDING, (McTime) node->peers->len * 1000);
+  mc_partials_scan (node, MAX_OUTSTANDING,
+      (McTime) node->peers->len * MC_REQUEST_PER_DEVICE_US);
   mc_partials_request (node, mc_nc_p2_request);
 }
 

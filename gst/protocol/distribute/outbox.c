@@ -5,15 +5,8 @@
 #include "protocol/distribute/burst.h"
 #include "protocol/status.h"
 
-#define RANK_LIFE_US (50 * MC_MSECOND)
-/* No burst waits longer for its turn; nor one for the edge for quiet air. */
-#define MAX_TURN_WAIT_US (400 * MC_MSECOND)
-#define MAX_EDGE_WAIT_US MC_SECOND
-#define QUIET_US (3 * MC_MSECOND)
 /* The edge is served in pieces, so that others can cut in. */
 #define EDGE_BURST 8
-/* Turns that are shorter are lost in the threads' own delays. */
-#define MIN_TURN_PACKET_US 125
 
 enum {
   CLASS_REPAIR,
@@ -251,7 +244,7 @@ most_urgent (McNode *node, guint link)
 
     if (job->link == link &&
         (!job->ranked_at || job->class == CLASS_WAITING ||
-            node->now > job->ranked_at + RANK_LIFE_US))
+            node->now > job->ranked_at + MC_RANK_LIFE_US))
       rank (node, job);
     if (job->link == link && job->class == CLASS_DEAD) {
       /* Those who counted on its promise must not wait for it. */
@@ -277,20 +270,20 @@ may_begin_at (McNode *node, McChannel *channel, const McJob *job)
 
   if (job->class == CLASS_EDGE) {
     McTime quiet_at =
-        MAX (channel->data_at + MAX (QUIET_US, 4 * pacer->packet_us),
+        MAX (channel->data_at + MAX (MC_QUIET_US, 4 * pacer->packet_us),
             pacer->drained_at);
-    return MAX (at, MIN (quiet_at, pacer->drained_at + MAX_EDGE_WAIT_US));
+    return MAX (at, MIN (quiet_at, pacer->drained_at + MC_MAX_EDGE_WAIT_US));
   }
   if ((job->whole || job->coded >= MC_LONG_BURST) &&
       job->kind == MC_JOB_SHARED && channel->state.shared_medium &&
-      pacer->packet_us >= MIN_TURN_PACKET_US &&
+      pacer->packet_us >= MC_MIN_TURN_PACKET_US &&
       !(mc_stream_flags (job->stream) & MC_ADVERT_LIVE)) {
     McTime turn = mc_pacer_next_turn (pacer, node->self->id, node->now);
     McTime waiting_since = MAX (job->created_at, pacer->drained_at);
 
     at = MAX (at,
         MIN (turn,
-            waiting_since + MAX (MAX_TURN_WAIT_US, 512 * pacer->packet_us)));
+            waiting_since + MAX (MC_MAX_TURN_WAIT_US, 512 * pacer->packet_us)));
   }
   return at;
 }

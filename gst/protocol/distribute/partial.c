@@ -9,9 +9,6 @@
 #include "protocol/distribute/outbox.h"
 #include "protocol/status.h"
 
-#define ARRIVING_US (300 * MC_MSECOND)
-#define FIRST_GAP_US 600
-
 McPartial *
 mc_partial_find (const McStream *stream, guint32 segment)
 {
@@ -94,7 +91,7 @@ mc_partial_add (McStream *stream, guint32 segment)
   partial->stream = stream;
   partial->segment = segment;
   partial->request_at = MC_NEVER;
-  partial->gap_us = FIRST_GAP_US;
+  partial->gap_us = MC_GUESSED_PACKET_US;
   g_ptr_array_add (node->partials, partial);
   return partial;
 }
@@ -105,7 +102,7 @@ mc_partial_is_arriving (const McStream *stream, guint32 segment)
   const McPartial *partial = mc_partial_find (stream, segment);
 
   return partial && partial->decoder &&
-      stream->node->now - partial->heard_at < ARRIVING_US;
+      stream->node->now - partial->heard_at < MC_ARRIVING_US;
 }
 
 /* What is heard ahead of a reader is kept too, while there is room: it would
@@ -263,7 +260,7 @@ mc_partial_feed (McNode *node, McPeer *peer, const McData *data,
   }
 
   McTime gap = node->now - partial->heard_at;
-  if (partial->heard_at && gap < ARRIVING_US / 4)
+  if (partial->heard_at && gap < MC_ARRIVING_US / 4)
     partial->gap_us += (gap - partial->gap_us) / 8;
   partial->heard_at = node->now;
   partial->holder = peer;

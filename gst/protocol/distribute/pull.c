@@ -6,7 +6,6 @@
 #include "protocol/group/mesh.h"
 #include "protocol/distribute/outbox.h"
 
-#define SCAN_GAP_US (2 * MC_MSECOND)
 /* Devices pick the same holder for so many segments in a row. */
 #define HOLDER_RUN 32
 
@@ -41,9 +40,9 @@ mc_partials_scan (McNode *node, guint limit, McTime spread_us)
 
   if (!node->rescan)
     return;
-  if (node->now < node->scanned_at + SCAN_GAP_US) {
+  if (node->now < node->scanned_at + MC_SCAN_GAP_US) {
     mc_node_schedule (
-        node, MC_TASK_DISTRIBUTOR, node->scanned_at + SCAN_GAP_US);
+        node, MC_TASK_DISTRIBUTOR, node->scanned_at + MC_SCAN_GAP_US);
     return;
   }
   node->rescan = FALSE;

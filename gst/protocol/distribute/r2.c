@@ -13,7 +13,6 @@
 
 /* The paper's delta. */
 #define REDUNDANCY_PERCENT 3
-#define RECOVERY_US (1500 * MC_MSECOND)
 #define MAX_RECOVERIES 8
 
 static guint
@@ -68,7 +67,7 @@ on_data (McNode *node, McPeer *peer, McArrival arrival, const McData *data)
     push (stream, data->segment, 1 + redundancy (data->count), peer);
   }
   if (partial && fed == MC_FED_INNOVATIVE) {
-    partial->request_at = node->now + RECOVERY_US;
+    partial->request_at = node->now + MC_PUSH_RECOVERY_US;
     mc_node_schedule (node, MC_TASK_DISTRIBUTOR, partial->request_at);
   }
 }
@@ -99,7 +98,7 @@ run (McNode *node)
   mc_partials_scan (node, MAX_RECOVERIES, 0);
   for (guint i = known; i < node->partials->len; i++)
     ((McPartial *) g_ptr_array_index (node->partials, i))->request_at =
-        node->now + RECOVERY_US;
+        node->now + MC_PUSH_RECOVERY_US;
   mc_partials_request (node, mc_nc_p2_request);
 }
 

@@ -5,16 +5,12 @@
 #include "protocol/group/mesh.h"
 #include "protocol/download/uplink.h"
 
-#define PLAN_GAP_US (2 * MC_MSECOND)
-#define PLAN_GAP_PER_DEVICE_US 500
 #define MAX_WORK 4096
 #define MAX_ASSIGN_TRIES 5
 /* Bytes a second, when no link at all has been measured. */
 #define GUESSED_RATE 125000
 /* A link that has fallen to this is out of service. */
 #define DEAD_RATE 256
-/* Shared work keeps this far ahead of those who fetch for themselves. */
-#define SHARED_LEAD_US (3 * MC_OWN_ZONE_US)
 
 /* A device's link in the plan. Times are in seconds from now. */
 typedef struct {
@@ -118,7 +114,8 @@ static void
 send_orders (Job *job)
 {
   McNode *node = job->stream->node;
-  McTime retry_us = MC_ASSIGN_RETRY_US + (McTime) node->peers->len * 2000;
+  McTime retry_us = MC_ASSIGN_RETRY_US +
+      (McTime) node->peers->len * MC_ASSIGN_RETRY_PER_DEVICE_US;
 
   for (guint i = 0; i < job->n_workers; i++) {
     Worker *worker = &job->workers[i];
@@ -278,7 +275,7 @@ begin_run (const Work *work, Worker *worker)
   const Job *job = work->job;
   const Link *link = worker->link;
   gdouble size = (gdouble) mc_stream_segment_size (job->stream);
-  gdouble seconds = MIN ((gdouble) MC_RUN_US / MC_SECOND, link->limit);
+  gdouble seconds = MIN (MC_SECONDS (MC_RUN_US), link->limit);
   guint32 count = job->stream->self.advert.count;
   guint32 in_sight = mc_ranges_next_out (&job->needed, work->segment);
 
@@ -310,7 +307,10 @@ pencil_in (const Work *work, Worker *worker, gboolean at_once)
     link->held_back = TRUE;
     mc_node_schedule (node, MC_TASK_COORDINATOR,
         node->now +
-            (McTime) (CLAMP (link->busy - link->limit, 0.02, 0.5) * MC_SECOND));
+            (McTime) (CLAMP (link->busy - link->limit,
+                          MC_SECONDS (MC_MIN_REPLAN_US),
+                          MC_SECONDS (MC_MAX_REPLAN_US)) *
+                MC_SECOND));
   }
   worker->run_left--;
   worker->run_next = work->segment + 1;
@@ -339,7 +339,9 @@ plan_segment (const Work *work)
   gboolean begun =
       mc_ranges_has (&owner->member->advert.requested, work->segment);
   if (!owner->link->measured || !best->link->measured ||
-      owner->link->owned <= (begun ? finish * 1.5 + 0.4 : finish * 1.15 + 0.25))
+      owner->link->owned <=
+          (begun ? finish * 1.5 + MC_SECONDS (MC_BEGUN_MOVE_GAIN_US)
+                 : finish * 1.15 + MC_SECONDS (MC_MOVE_GAIN_US)))
     return;
 
   gboolean now = best->link->busy < best->link->limit && !best->link->held_back;
@@ -383,15 +385,16 @@ describe_link (McNode *node, const McPeer *peer, gdouble guess, Link *link)
   const McHello *hello = &peer->hello;
   gdouble age = peer == node->self || hello->rate_bytes == 0
       ? 0
-      : (gdouble) (node->now - peer->hello_at) / MC_SECOND;
+      : MC_SECONDS (node->now - peer->hello_at);
 
   link->measured = hello->rate_bytes > 0;
   link->rate = link->measured ? (gdouble) hello->rate_bytes : guess;
   link->busy = MAX ((gdouble) hello->backlog_bytes / link->rate - age, 0);
   link->owned = -(gdouble) hello->progress_bytes / link->rate - age;
-  link->limit = link->measured ? (gdouble) hello->backlog_us / MC_SECOND : 0;
-  /* Enough for a link never to idle while its next order is on the way. */
-  link->limit = MAX (link->limit, link->measured ? 0.1 : 16000 / link->rate);
+  link->limit = link->measured ? MC_SECONDS (hello->backlog_us) : 0;
+
+  link->limit = MAX (link->limit,
+      link->measured ? MC_SECONDS (MC_MIN_BACKLOG_US) : 16000 / link->rate);
 }
 
 static void
@@ -411,7 +414,7 @@ open_job (Job *job, McStream *stream, Link *links, gdouble guess)
     if (link->rate == 0)
       describe_link (stream->node, member->peer, guess, link);
     if (advert->flags & MC_ADVERT_SELF_FETCH)
-      link->limit = MIN (link->limit, (gdouble) MC_OWN_ZONE_US / MC_SECOND);
+      link->limit = MIN (link->limit, MC_SECONDS (MC_OWN_ZONE_US));
     link->busy += (gdouble) (mc_ranges_count (&member->assigned) *
                       mc_stream_segment_size (stream)) /
         link->rate;
@@ -460,7 +463,7 @@ plan (McNode *node, GPtrArray *streams)
     Job *job = &jobs[i];
     McStream *stream = g_ptr_array_index (streams, i);
 
-    mc_stream_needed (stream, SHARED_LEAD_US, &job->needed);
+    mc_stream_needed (stream, MC_SHARED_LEAD_US, &job->needed);
     open_job (job, stream, links, guess);
     if (mc_stream_flags (stream) & MC_ADVERT_SEQUENTIAL) {
       plan_sequential (job);
@@ -489,7 +492,8 @@ plan (McNode *node, GPtrArray *streams)
 void
 mc_coordinator_run (McNode *node)
 {
-  McTime gap = PLAN_GAP_US + (McTime) node->peers->len * PLAN_GAP_PER_DEVICE_US;
+  McTime gap =
+      MC_PLAN_GAP_US + (McTime) node->peers->len * MC_PLAN_GAP_PER_DEVICE_US;
   g_autoptr (GPtrArray) streams = g_ptr_array_new ();
 
   MC_FOREACH (McStream, stream, node->streams)

@@ -9,9 +9,6 @@
 /* About TCP's first window. */
 #define SMALL_BYTES 16000
 #define MAX_REQUEST_BYTES (8 << 20)
-#define SCHEDULING_SLACK_US (20 * MC_MSECOND)
-/* An answer that takes longer counts as time in which nothing came. */
-#define ANSWER_US MC_SECOND
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): it declares its argument. */
 #define FOREACH_TRANSFER(transfer, node)                                       \
@@ -60,7 +57,8 @@ mc_fetches_are_busy (McNode *node)
         transfer->kind == MC_FETCH_PROBE ||
         mc_stream_flags (transfer->stream) & MC_ADVERT_LIVE)
       continue;
-    if (transfer->answered || node->now > transfer->started_at + ANSWER_US)
+    if (transfer->answered ||
+        node->now > transfer->started_at + MC_ORIGIN_ANSWER_US)
       return TRUE;
   }
   return FALSE;
@@ -84,7 +82,7 @@ mc_fetches_are_hungry (McNode *node)
   return free > 0 &&
       outstanding <
       MAX (SMALL_BYTES,
-          mc_meter_reach (&node->uplink->meter, SCHEDULING_SLACK_US, 2));
+          mc_meter_reach (&node->uplink->meter, MC_FETCH_SLACK_US, 2));
 }
 
 static guint32
@@ -413,7 +411,8 @@ mc_fetches_run (McNode *node)
   mc_fetches_cancel_orphans (node);
   FOREACH_TRANSFER (transfer, node) {
     if (transfer->id && !is_of_use (node, transfer)) {
-      uplink->gave_up |= node->now > transfer->started_at + ANSWER_US / 2;
+      uplink->gave_up |=
+          node->now > transfer->started_at + MC_ORIGIN_ANSWER_US / 2;
       cancel (node, transfer);
     }
   }

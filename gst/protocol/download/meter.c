@@ -4,17 +4,14 @@
 
 #include <math.h>
 
-#define MEMORY_SECONDS 1.5
-#define TRUSTED_SECONDS 0.2
 #define TRUSTED_BYTES 64000
-#define MIN_ROUND_US (10 * MC_MSECOND)
 #define MAX_RATE 1e12
 
 void
 mc_meter_add (McMeter *meter, gsize bytes, gboolean busy, McTime now)
 {
-  gdouble elapsed = busy ? (gdouble) (now - meter->updated_at) / MC_SECOND : 0;
-  gdouble kept = exp (-elapsed / MEMORY_SECONDS);
+  gdouble elapsed = busy ? MC_SECONDS (now - meter->updated_at) : 0;
+  gdouble kept = exp (-elapsed / MC_SECONDS (MC_RATE_MEMORY_US));
 
   meter->bytes = meter->bytes * kept + (gdouble) bytes;
   meter->seconds = meter->seconds * kept + elapsed;
@@ -23,7 +20,7 @@ mc_meter_add (McMeter *meter, gsize bytes, gboolean busy, McTime now)
   if (!busy) {
     meter->round_bytes = 0;
     meter->round_at = now;
-  } else if (now - meter->round_at >= MAX (meter->rtt_us, MIN_ROUND_US)) {
+  } else if (now - meter->round_at >= MAX (meter->rtt_us, MC_MIN_ROUND_US)) {
     meter->round_rate =
         meter->round_bytes * MC_SECOND / (guint64) (now - meter->round_at);
     meter->round_bytes = 0;
@@ -38,7 +35,7 @@ mc_meter_answered (McMeter *meter, McTime wait_us)
   /* Creeping up lets it follow a path that has become longer. */
   meter->rtt_us =
       meter->rtt_us ? MIN (wait_us, meter->rtt_us * 65 / 64 + 1) : wait_us;
-  meter->rtt_us = CLAMP (meter->rtt_us, 1, MC_SECOND);
+  meter->rtt_us = CLAMP (meter->rtt_us, 1, MC_ORIGIN_ANSWER_US);
 }
 
 void
@@ -51,10 +48,12 @@ mc_meter_forget (McMeter *meter)
 guint64
 mc_meter_rate (const McMeter *meter)
 {
-  if (meter->seconds < TRUSTED_SECONDS && meter->bytes < TRUSTED_BYTES)
+  if (meter->seconds < MC_SECONDS (MC_RATE_TRUSTED_US) &&
+      meter->bytes < TRUSTED_BYTES)
     return 0;
   return (guint64) CLAMP (
-      meter->bytes / MAX (meter->seconds, 1e-4), 1, MAX_RATE);
+      meter->bytes / MAX (meter->seconds, MC_SECONDS (MC_MIN_RATE_SPAN_US)), 1,
+      MAX_RATE);
 }
 
 guint64

@@ -4,7 +4,7 @@
 
 #pragma once
 
-#include "protocol/wire/types.h"
+#include "protocol/wire/timers.h"
 
 typedef struct {
   gdouble bytes, seconds; /* sums that fade */

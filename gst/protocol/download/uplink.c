@@ -12,9 +12,6 @@
 
 /* Nothing has ever listened there; more tries would only delay the error. */
 #define MAX_REFUSALS 3
-/* A link that failed us is measured anew after this much rest. */
-#define REST_US (5 * MC_SECOND)
-#define AIR_SAMPLE_US (1500 * MC_MSECOND)
 /* A link this many times slower than another's leaves urgent work to it. */
 #define OUTCLASSED 3
 
@@ -377,7 +374,7 @@ help_reader (McStream *stream, McReader *reader)
     } else if ((waited >= MC_ORPHAN_US ||
                    (reader->moved && !is_outclassed (stream))) &&
         mc_member_urgency (stream, &stream->self, segment) != MC_NOT_WANTED &&
-        node->now >= reader->helped_at + MC_TICK_US / 10) {
+        node->now >= reader->helped_at + MC_HELP_GAP_US) {
       reader->helped_at = node->now;
       mc_uplink_assign (stream, &one, &none);
     }
@@ -429,7 +426,7 @@ watch_air (McNode *node, gboolean waiting)
     mc_status_soon (node);
   }
 
-  if (waiting && uplink->waiting_since && elapsed < AIR_SAMPLE_US)
+  if (waiting && uplink->waiting_since && elapsed < MC_AIR_SAMPLE_US)
     return;
   if (waiting && uplink->waiting_since) {
     guint64 rate = mc_meter_rate (&uplink->meter);
@@ -482,7 +479,7 @@ mc_uplink_run (McNode *node)
   gboolean waiting = FALSE;
 
   if (uplink->gave_up && uplink->idle_since &&
-      node->now > uplink->idle_since + REST_US) {
+      node->now > uplink->idle_since + MC_REST_US) {
     uplink->gave_up = FALSE;
     mc_meter_forget (&uplink->meter);
     mc_status_lazily (node);

@@ -8,11 +8,9 @@
 #define LOSS_MEMORY_PACKETS 256
 /* A longer gap is an absence, not a loss rate. */
 #define MAX_GAP 24
-/* A lane is deaf after a long run of misses, or a short one that lasts. */
+/* Runs of misses after which a lane may be deaf. */
 #define LONG_STREAK 32
-#define LONG_STREAK_US (500 * MC_MSECOND)
 #define SHORT_STREAK 6
-#define SHORT_STREAK_US (3 * MC_SECOND)
 #define EDGE_MARGIN 0.3
 
 void
@@ -69,8 +67,8 @@ is_deaf (McNode *node, const McLaneLoss *lane)
   McTime quiet = node->now - lane->heard_at;
 
   return !lane->heard_at ||
-      (lane->streak >= LONG_STREAK && quiet > LONG_STREAK_US) ||
-      (lane->streak >= SHORT_STREAK && quiet > SHORT_STREAK_US);
+      (lane->streak >= LONG_STREAK && quiet > MC_LONG_STREAK_US) ||
+      (lane->streak >= SHORT_STREAK && quiet > MC_SHORT_STREAK_US);
 }
 
 void

@@ -8,7 +8,6 @@
 
 /* A device heard of through a relay may only be out of multicast's reach. */
 #define INTRODUCTION_TRIES 3
-#define NEIGHBOURS_PER_DEVICE_US (60 * MC_MSECOND)
 
 guint32
 mc_mesh_neighbourhood (McNode *node)
@@ -82,7 +81,7 @@ static McTime
 settle_time (McNode *node)
 {
   return MAX (MC_MESH_SETTLE_US,
-      (McTime) mc_peers_count_neighbours (node) * NEIGHBOURS_PER_DEVICE_US);
+      (McTime) mc_peers_count_neighbours (node) * MC_MESH_SETTLE_PER_DEVICE_US);
 }
 
 static gboolean
@@ -158,7 +157,7 @@ on_neighbours (McNode *node, McPeer *peer, McIn *in)
   while (mc_in_left (in) >= 4 && peer->n_neighbours < MC_MAX_DEVICES)
     peer->neighbours[peer->n_neighbours++] = (McShortId) mc_in_fixed (in, 4);
   if (!was_current)
-    mc_node_schedule (node, MC_TASK_PEERS, node->now + MC_TICK_US / 10);
+    mc_node_schedule (node, MC_TASK_PEERS, node->now + MC_NEIGHBOURS_REVIEW_US);
 }
 
 void

@@ -6,8 +6,6 @@
 
 /* How much better one way has to measure than another to be believed. */
 #define MARGIN 1.4
-/* Multicast at the basic rates, 6 Mbit/s and below. */
-#define SLOW_MULTICAST_US 2000
 
 McSurvey
 mc_survey (McNode *node, McChannel *channel)
@@ -56,9 +54,9 @@ mc_survey (McNode *node, McChannel *channel)
   /* The best of many samples flatters unicast. That is wanted only where slow
    * multicast spoils most of them. */
   s.sure_unicast_us /= MAX (sure, 1);
-  if (s.multicast_us <= SLOW_MULTICAST_US && sure > 0)
+  if (s.multicast_us <= MC_SLOW_MULTICAST_US && sure > 0)
     s.unicast_us = s.sure_unicast_us;
-  s.doubtful = s.multicast_us <= SLOW_MULTICAST_US && sure == 0;
+  s.doubtful = s.multicast_us <= MC_SLOW_MULTICAST_US && sure == 0;
   return s;
 }
 
@@ -121,10 +119,10 @@ choose_by_measurement (McChannel *channel, const McSurvey *s)
   gboolean blocked = s->deaf[MC_LANE_MULTICAST] == s->neighbours;
   gboolean measured = s->multicast_us > 0 && s->unicast_us > 0 && !s->doubtful;
   /* Slow multicast would spoil the measurement of anything else. */
-  gboolean trying = !measured && s->multicast_us > SLOW_MULTICAST_US;
+  gboolean trying = !measured && s->multicast_us > MC_SLOW_MULTICAST_US;
   /* Fast multicast is the simplest way, and keeps the benefit of the doubt.
    * Beside slow multicast, unicast measures worse than it is. */
-  gdouble margin = s->multicast_us > SLOW_MULTICAST_US ? 0.9 : MARGIN;
+  gdouble margin = s->multicast_us > MC_SLOW_MULTICAST_US ? 0.9 : MARGIN;
 
   if (s->neighbours == 0) {
     channel->mode = MC_LINK_MODE_MULTICAST;

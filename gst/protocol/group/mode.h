@@ -8,7 +8,6 @@
 #include "protocol/state.h"
 
 #define MC_SURE_SAMPLES 3
-#define MC_OVERHEARING_LASTS_US (2 * MC_SECOND)
 
 typedef struct {
   McPeer *hub; /* when it is another device */

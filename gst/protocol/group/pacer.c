@@ -11,27 +11,20 @@
 #define MIN_EPOCH 4
 #define FIRST_CEILING 128
 #define MAX_WINDOW (MC_PACER_HISTORY / 2)
-/* The queue to keep in front of the channel. It covers a lost
- * acknowledgement or a late thread, and is what a repair waits behind. */
-#define TARGET_DELAY_US (40 * MC_MSECOND)
-#define MIN_RTT_LIFE_US (10 * MC_SECOND)
-#define FIRST_PACKET_US 600
 /* Radios, and their emulations, let the start of a burst out in a rush. */
 #define BURST_SETTLES_AFTER 12
 #define FULL_PACKET_SIZE 1445
 /* What a frame costs beyond its datagram: headers, preamble, back-off. */
 #define FRAME_COST 140
 #define LOSS_SAMPLE_PACKETS 128
-#define TALKER_LIFE_US (2 * MC_SECOND)
-#define TURN_US (40 * MC_MSECOND)
 
 void
 mc_pacer_init (McPacer *pacer)
 {
   pacer->window = FIRST_WINDOW;
   pacer->ceiling = FIRST_CEILING;
-  pacer->packet_us = FIRST_PACKET_US;
-  pacer->rtt_us = TARGET_DELAY_US;
+  pacer->packet_us = MC_GUESSED_PACKET_US;
+  pacer->rtt_us = MC_TARGET_DELAY_US;
 }
 
 void
@@ -51,7 +44,7 @@ sent_packet (McPacer *pacer, guint64 number)
 McTime
 mc_pacer_timeout (const McPacer *pacer)
 {
-  return CLAMP (2 * pacer->rtt_us, TARGET_DELAY_US, MC_SECOND);
+  return CLAMP (2 * pacer->rtt_us, MC_TARGET_DELAY_US, MC_MAX_REPLY_US);
 }
 
 McTime
@@ -59,9 +52,9 @@ mc_pacer_next (McPacer *pacer, McTime now)
 {
   /* With no word of them, packets count as gone after this. */
   McTime life = MAX (pacer->rtt_us, pacer->window * pacer->packet_us);
-  life = (life * 3 / 2 + 5 * MC_MSECOND)
+  life = (life * 3 / 2 + MC_FLIGHT_SLACK_US)
       << MIN (pacer->unanswered / pacer->window, 5);
-  life = MIN (life, 2 * MC_SECOND);
+  life = MIN (life, MC_MAX_FLIGHT_US);
 
   while (pacer->gone < pacer->sent &&
       sent_packet (pacer, pacer->gone)->sent_at + life <= now) {
@@ -133,22 +126,22 @@ least_window (const McPacer *pacer)
       &pacer->bursts[pacer->burst % G_N_ELEMENTS (pacer->bursts)];
   McTime airtime = burst->airtime ? mc_airtime_get (burst->airtime) : 0;
 
-  return (guint) CLAMP (
-      airtime ? TARGET_DELAY_US / airtime : 0, MIN_WINDOW, FIRST_CEILING / 2);
+  return (guint) CLAMP (airtime ? MC_TARGET_DELAY_US / airtime : 0, MIN_WINDOW,
+      FIRST_CEILING / 2);
 }
 
 static void
 adapt_window (McPacer *pacer, const McSent *sent, McTime rtt, McTime now)
 {
   if (!pacer->min_rtt_at || rtt < pacer->min_rtt_us ||
-      now - pacer->min_rtt_at > MIN_RTT_LIFE_US) {
+      now - pacer->min_rtt_at > MC_MIN_RTT_LIFE_US) {
     /* A sender that never pauses measures only its own queue. */
-    pacer->min_rtt_us = MIN (rtt, TARGET_DELAY_US / 2);
+    pacer->min_rtt_us = MIN (rtt, MC_TARGET_DELAY_US / 2);
     pacer->min_rtt_at = now;
   }
   pacer->rtt_us += (rtt - pacer->rtt_us) / (rtt > pacer->rtt_us ? 2 : 8);
 
-  McTime target = pacer->min_rtt_us + TARGET_DELAY_US;
+  McTime target = pacer->min_rtt_us + MC_TARGET_DELAY_US;
   guint fits = (guint) MIN (sent->in_flight * target / rtt, 2 * pacer->window);
   /* Packets with little ahead of them say nothing of a full window. */
   if (sent->in_flight * 2 >= pacer->window || rtt > target)
@@ -215,7 +208,7 @@ measure (McPacer *pacer, guint64 number, const McAck *ack)
       later->burst != earlier->burst ||
       later->sent_at - earlier->sent_at > MAX (queued, elapsed / 2) ||
       (earlier->burst_position < BURST_SETTLES_AFTER &&
-          queued < TARGET_DELAY_US / 4))
+          queued < MC_TARGET_DELAY_US / 4))
     return;
   pacer->packet_us += (elapsed / packets - pacer->packet_us) / 2;
   pacer->packet_us = MAX (pacer->packet_us, 1);
@@ -272,7 +265,7 @@ mc_pacer_talk (McPacer *pacer, McDeviceId talker, guint remaining, gboolean own,
   /* Of two that overlap, the one that ends later has the turn. */
   if (talker != pacer->talker && !own && ends_at < pacer->turn_ends_at)
     return;
-  if (talker != pacer->talker || now > pacer->turn_ends_at + TURN_US)
+  if (talker != pacer->talker || now > pacer->turn_ends_at + MC_TURN_US)
     pacer->turn_began_at = now;
   pacer->talker = talker;
   pacer->turn_ends_at = ends_at;
@@ -294,12 +287,12 @@ mc_pacer_next_turn (McPacer *pacer, McDeviceId self, McTime now)
   guint contenders = 1, after = 0;
 
   if (pacer->talker == self &&
-      pacer->turn_ends_at - pacer->turn_began_at < TURN_US * 3 / 4)
+      pacer->turn_ends_at - pacer->turn_began_at < MC_TURN_US * 3 / 4)
     return now;
   for (guint i = 0; i < G_N_ELEMENTS (pacer->talkers); i++) {
     McDeviceId id = pacer->talkers[i].id;
     if (!pacer->talkers[i].at || id == self ||
-        now - pacer->talkers[i].at > TALKER_LIFE_US)
+        now - pacer->talkers[i].at > MC_TALKER_LIFE_US)
       continue;
     contenders++;
     after += id - pacer->talker - 1 > self - pacer->talker - 1;

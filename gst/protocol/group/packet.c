@@ -14,7 +14,6 @@
 #define SENDER_OFFSET 6
 #define COUNTER_SIZE 6
 #define LANE_SHIFT 14
-#define COPY_US (50 * MC_MSECOND)
 
 /* The sender's id, drawn anew at each start, and its counter. */
 static void
@@ -344,7 +343,7 @@ mc_node_receive (McNode *node, const McAddress *from, McArrival arrival,
    * has begun to work for a device that is served by unicast. */
   gboolean fresh = mc_peer_accept (peer, counter);
   if (peer->address.link == from->link &&
-      (fresh || (counter == peer->counter && now - peer->path_at < COPY_US)))
+      (fresh || (counter == peer->counter && now - peer->path_at < MC_COPY_US)))
     mc_channel_count (node, channel, peer, lane_field, arrival);
   if (!fresh)
     return;

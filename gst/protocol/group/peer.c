@@ -12,11 +12,6 @@
 #include "protocol/group/packet.h"
 #include "protocol/status.h"
 
-#define FIRST_CHALLENGE_US (30 * MC_MSECOND)
-#define LAST_CHALLENGE_US (2 * MC_SECOND)
-/* A neighbour keeps the link that it is known by unless that falls quiet. */
-#define LINK_SWITCH_US (2 * MC_SECOND)
-
 McPeer *
 mc_peer_find (McNode *node, McDeviceId id)
 {
@@ -137,13 +132,14 @@ mc_peer_accept_from (McPeer *peer, guint64 counter)
   peer->counter = counter;
 }
 
-/* Spreads the answers of a large group, and lets several share a packet. */
 static void
 answer_soon (McNode *node)
 {
   node->full_status = TRUE;
   mc_node_schedule (node, MC_TASK_STATUS,
-      node->now + mc_node_jitter (node, (McTime) node->peers->len * 700));
+      node->now +
+          mc_node_jitter (
+              node, (McTime) node->peers->len * MC_ANSWER_PER_DEVICE_US));
 }
 
 void
@@ -258,7 +254,7 @@ mc_peer_heard (McNode *node, McPeer *peer, const McAddress *from)
   if (!from)
     return;
   if (from->link != peer->address.link) {
-    if (known->up && node->now - peer->address_at < LINK_SWITCH_US &&
+    if (known->up && node->now - peer->address_at < MC_LINK_SWITCH_US &&
         known->shared_medium >= node->channels[from->link]->state.shared_medium)
       return;
     peer->lanes_known = 0;
@@ -318,10 +314,10 @@ mc_peers_write (McNode *node)
     peer->answer_due = peer->answer_by_unicast = FALSE;
 
     if (due) {
-      McTime first = FIRST_CHALLENGE_US + 3 * mc_status_least_gap (node);
+      McTime first = MC_FIRST_CHALLENGE_US + 3 * mc_status_least_gap (node);
       McTime wait = peer->hops == 1
           ? MAX (MC_PING_US, first)
-          : MIN (first << MIN (peer->challenges, 8), LAST_CHALLENGE_US);
+          : MIN (first << MIN (peer->challenges, 8), MC_LAST_CHALLENGE_US);
       gboolean again = peer->hops == 1
           ? peer->silent
           : node->now - peer->address_at < MC_FORGET_US;

@@ -13,7 +13,6 @@
 #define PROBE_ECONOMY 100
 #define FIRST_PROBE_PACKETS 256
 #define SETTLED_PROBE_PACKETS 4096
-#define DISCOVERY_STATUS_US (4 * MC_SECOND)
 
 static void
 add_address (McRoute *route, McPeer *peer)
@@ -298,7 +297,7 @@ mc_route_plan_control (McNode *node, McChannel *channel, McRoute *route)
   if (channel->overheard_at && deaf <= 1 && !strangers &&
       mc_peer_set_count (&everyone) > 0 &&
       node->now - channel->overheard_at < MC_OVERHEARING_LASTS_US &&
-      node->now - channel->multicast_status_at < DISCOVERY_STATUS_US) {
+      node->now - channel->multicast_status_at < MC_MULTICAST_STATUS_US) {
     begin_route (route, MC_LANE_OVERHEAR);
     cover (node, channel, &everyone, hub, FALSE, route);
     return;
