@@ -12,67 +12,12 @@
 
 #pragma once
 
+#include "protocol/core/host.h"
+#include "protocol/download/account.h"
 #include "protocol/wire/cipher.h"
 #include "protocol/wire/storage.h"
-#include "protocol/wire/timers.h"
 
 typedef struct McNode McNode;
-
-/* The host's way to one content at its origin. */
-typedef struct McSource McSource;
-
-typedef enum {
-  MC_NOTICE_WRONG_KEY,
-  MC_NOTICE_WRONG_VERSION,
-  MC_NOTICE_CANNOT_OVERHEAR, /* the others do, and we cost them airtime */
-  MC_NOTICE_NOT_CONTRIBUTING, /* the origin fails us; the group serves us */
-  MC_NOTICE_BAD_SEGMENT,
-} McNotice;
-
-/* No callback may call back into the node. `send`, `fetch`, `pause_fetch`,
- * `cancel_fetch`, `lend`, `release_source` and `notice` are called only from
- * mc_node_run(), mc_node_receive() and mc_node_free(). */
-typedef struct {
-  /* Queues a datagram. Equal sizes to one address often follow each other. */
-  void (*send) (
-      gpointer host, const McAddress *to, const guint8 *data, gsize size);
-
-  /* Starts a request, to be answered through mc_node_fetch_*(). `length` may
-   * reach past the end, and is MC_SIZE_UNKNOWN for all that there is. At most
-   * MC_MAX_FETCHES run at once. */
-  void (*fetch) (gpointer host, guint fetch, McSource *source, guint64 offset,
-      guint64 length);
-  void (*pause_fetch) (gpointer host, guint fetch, gboolean paused);
-  /* Results that still come for `fetch` are ignored. */
-  void (*cancel_fetch) (gpointer host, guint fetch);
-
-  /* A source, without this device's credentials, for a URL that a member of
-   * a group with a passphrase announced; NULL declines. */
-  McSource *(*lend) (gpointer host, const gchar *url);
-  /* Once for each source given to the node, after its last fetch. */
-  void (*release_source) (gpointer host, McSource *source);
-
-  /* A reader or writer that had to wait may now go on. */
-  void (*wake) (gpointer host);
-  /* Each kind comes at most once. */
-  void (*notice) (gpointer host, McNotice notice, const gchar *message);
-} McHost;
-
-#define MC_MAX_FETCHES 4
-
-/* The terms on which this device's uplink is used. Readers may share one.
- * Make it with mc_account_new(); its fields may be changed between calls. */
-typedef struct {
-  gboolean contribute;
-  guint64 budget_bytes; /* G_MAXUINT64: no limit */
-  McPolicy policy;
-  McTime backlog_us; /* the paper's K, in time at the link's rate */
-  guint64 spent_bytes; /* counted by the node */
-} McAccount;
-
-McAccount *mc_account_new (void);
-McAccount *mc_account_ref (McAccount *account);
-void mc_account_unref (McAccount *account);
 
 #define MC_DEFAULT_CACHE_BYTES ((guint64) 512 << 20)
 #define MC_MIN_CACHE_BYTES ((guint64) 1 << 20)
@@ -122,12 +67,6 @@ void mc_node_fetch_done (McNode *node, guint fetch, const GError *error,
  * stays: a rendition choice, a shared clock. NULL removes it. Fails past
  * MC_MAX_NOTES or MC_MAX_NOTE_SIZE. A change anywhere calls `wake`. */
 gboolean mc_node_set_note (McNode *node, guint64 key, GBytes *value);
-
-typedef struct {
-  McDeviceId author;
-  guint8 size;
-  guint8 value[MC_MAX_NOTE_SIZE];
-} McNote;
 
 /* Every McNote under `key`, this device's too, by rising author. */
 GArray *mc_node_get_notes (McNode *node, guint64 key);

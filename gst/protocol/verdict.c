@@ -1,32 +1,27 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* When waiting has no more point: for a reader, and for a device that stays
- * on for the others' sake. */
+#include "protocol/verdict.h"
 
-#include "protocol/reading.h"
-#include "protocol/status.h"
-#include "protocol/download/uplink.h"
+#include "protocol/content/demand.h"
+#include "protocol/group/status.h"
 
-#define HOPEFUL (MC_ADVERT_CAN_FETCH | MC_ADVERT_RETRYING | MC_ADVERT_PRODUCING)
+#define HOPEFUL (MC_ROLE_CAN_FETCH | MC_ROLE_RETRYING | MC_ROLE_PRODUCING)
 
 /* The last time that anything came, here or at a device that works on it. */
 static McTime
-last_progress (const McReader *reader, guint32 segment)
+last_progress (const McWait *wait, const McStream *stream, guint32 segment)
 {
-  const McStream *stream = reader->stream;
-  McTime at = MAX (reader->blocked_since, stream->progress_at);
+  McTime at = MAX (wait->since, stream->progress_at);
 
   MC_FOREACH (McMember, member, stream->members) {
-    guint flags = member->advert.flags;
-
     if (!mc_member_is_present (member))
       continue;
     /* A writer that is there may pause for as long as it likes. */
-    if (flags & MC_ADVERT_PRODUCING && flags & MC_ADVERT_WRITTEN &&
-        segment >= mc_ranges_end (&member->advert.have))
-      return reader->node->now;
+    if (mc_member_is_writing (stream, member) &&
+        segment >= mc_ranges_end (&member->have))
+      return stream->core->now;
     if (member != &stream->self &&
-        (flags & MC_ADVERT_PRODUCING || mc_member_owns (member, segment)))
+        (member->roles & MC_ROLE_PRODUCING || mc_member_owns (member, segment)))
       at = MAX (at, member->peer->uplink_at);
   }
   return at;
@@ -36,62 +31,62 @@ last_progress (const McReader *reader, guint32 segment)
 static gboolean
 is_gone (const McStream *stream, guint32 segment)
 {
-  guint flags = mc_stream_flags (stream);
-
-  if (!(flags & MC_ADVERT_CUT) || flags & MC_ADVERT_LIVE)
+  if (!stream->version.cut || stream->version.live)
     return FALSE;
   MC_FOREACH (McMember, member, stream->members)
-    if (mc_member_is_present (member) &&
-        member->advert.flags & MC_ADVERT_PRODUCING &&
-        segment < mc_ranges_end (&member->advert.have))
+    if (mc_member_is_present (member) && member->roles & MC_ROLE_PRODUCING &&
+        segment < mc_ranges_end (&member->have))
       return TRUE;
   return FALSE;
 }
 
 static const gchar *
-describe_stall (const McStream *stream, guint32 segment)
+describe_stall (const McSupply *supply, guint32 segment)
 {
+  const McStream *stream = supply->stream;
+
   if (mc_stream_is_held (stream, segment))
     return "Another device has the data, but it does not get through.";
-  if (stream->origin_error)
-    return stream->origin_error->message;
+  if (supply->origin_error)
+    return supply->origin_error->message;
   if (stream->group_error)
     return stream->group_error->message;
-  if (stream->lease && !stream->lease->account->contribute)
+  if (supply->lease && !supply->lease->account->contribute)
     return "This device does not contribute, and no other supplies the data.";
-  if (stream->lease && stream->lease->account->budget_bytes != G_MAXUINT64 &&
-      !(mc_stream_flags (stream) & MC_ADVERT_CAN_FETCH))
+  if (supply->lease && supply->lease->account->budget_bytes != G_MAXUINT64 &&
+      !(stream->self.roles & MC_ROLE_CAN_FETCH))
     return "This device's uplink-budget is used up, and no other supplies the "
            "data.";
-  if (mc_stream_anyone (stream, MC_ADVERT_CAN_FETCH | MC_ADVERT_RETRYING))
+  if (mc_stream_anyone (stream, MC_ROLE_CAN_FETCH | MC_ROLE_RETRYING))
     return "No uplink in the group gets anything from the origin.";
   return "No device in the group has the data or can fetch it.";
 }
 
 static gboolean
-is_hopeless (McReader *reader, guint32 segment, GError **error)
+is_hopeless (
+    McWait *wait, const McSupply *supply, guint32 segment, GError **error)
 {
-  const McStream *stream = reader->stream;
-  McNode *node = reader->node;
+  const McStream *stream = supply->stream;
+
   const GError *cause =
-      stream->origin_refuses ? stream->origin_error : stream->group_error;
+      supply->origin_refuses ? supply->origin_error : stream->group_error;
   gboolean gone = segment != MC_NONE && is_gone (stream, segment);
 
   if (!(gone || (cause && !mc_stream_anyone (stream, HOPEFUL))) ||
       mc_stream_is_held (stream, segment)) {
-    reader->hopeless_since = 0;
+    wait->hopeless_since = 0;
     return FALSE;
   }
 
-  if (!reader->hopeless_since)
-    reader->hopeless_since = node->now;
+  if (!wait->hopeless_since)
+    wait->hopeless_since = stream->core->now;
   /* An origin says 404 to everyone, so only a cache could help. */
   McTime at = cause && cause->code == MC_ERROR_NOT_FOUND
-      ? MAX (reader->hopeless_since + MC_TICK_US,
-            node->started_at + MC_DISCOVERY_US)
-      : reader->hopeless_since + MC_HOPELESS_US;
-  if (node->now < at) {
-    mc_node_schedule (node, MC_TASK_READERS, at);
+      ? MAX (wait->hopeless_since + MC_TICK_US,
+            stream->core->started_at + MC_DISCOVERY_US)
+      : wait->hopeless_since + MC_HOPELESS_US;
+  if (stream->core->now < at) {
+    mc_task_at (&stream->content->reading, at);
     return FALSE;
   }
   if (gone)
@@ -103,35 +98,36 @@ is_hopeless (McReader *reader, guint32 segment, GError **error)
 }
 
 gboolean
-mc_reader_diagnose (McReader *reader, guint32 segment, GError **error)
+mc_wait_is_over (
+    McWait *wait, const McSupply *supply, guint32 segment, GError **error)
 {
-  const McStream *stream = reader->stream;
-  McNode *node = reader->node;
+  const McStream *stream = supply ? supply->stream : NULL;
+  McContent *content = wait->content;
 
-  if (stream && is_hopeless (reader, segment, error))
+  if (stream && is_hopeless (wait, supply, segment, error))
     return TRUE;
-  if (reader->stall_timeout_us == 0)
+  if (wait->stall_timeout_us == 0)
     return FALSE;
 
   if (stream)
-    reader->blocked_since = last_progress (reader, segment);
-  McTime deadline = reader->blocked_since + reader->stall_timeout_us;
-  if (node->now < deadline) {
-    mc_node_schedule (node, MC_TASK_READERS, deadline);
+    wait->since = last_progress (wait, stream, segment);
+  McTime deadline = wait->since + wait->stall_timeout_us;
+  if (content->core->now < deadline) {
+    mc_task_at (&content->reading, deadline);
     return FALSE;
   }
 
-  gdouble seconds = (gdouble) reader->stall_timeout_us / MC_SECOND;
+  gdouble seconds = MC_SECONDS (wait->stall_timeout_us);
   if (!stream)
     g_set_error (error, MC_ERROR, MC_ERROR_NOT_FOUND,
         "No device in the group has offered a stream named \"%s\" in %g s.",
-        reader->name, seconds);
+        wait->name, seconds);
   else
     g_set_error (error, MC_ERROR,
-        stream->origin_error ? stream->origin_error->code
+        supply->origin_error ? supply->origin_error->code
                              : MC_ERROR_UNAVAILABLE,
         "Nothing has arrived for %g s. %s", seconds,
-        describe_stall (stream, segment));
+        describe_stall (supply, segment));
   return TRUE;
 }
 
@@ -141,39 +137,36 @@ static gboolean
 depends_on_us (const McStream *stream, const McMember *member)
 {
   g_auto (McRanges) useful = { 0 };
-  const McAdvert *theirs = &member->advert;
   guint32 from = MC_NONE;
 
-  if (theirs->n_windows == 0)
+  if (member->windows.n == 0)
     return FALSE;
-  if (theirs->n_tags == 0 ||
-      (mc_stream_flags (stream) & ~theirs->flags & MC_ADVERT_SIZED))
+  if (member->version.n_tags == 0 ||
+      (stream->version.sized && !member->version.sized))
     return TRUE;
-  for (guint i = 0; i < theirs->n_windows; i++)
-    if (theirs->windows[i].start < theirs->windows[i].end)
-      from = MIN (from, theirs->windows[i].start);
+  for (guint i = 0; i < member->windows.n; i++)
+    if (member->windows.at[i].start < member->windows.at[i].end)
+      from = MIN (from, member->windows.at[i].start);
 
-  mc_ranges_copy (&useful, &stream->self.advert.have);
-  if (mc_stream_flags (stream) & MC_ADVERT_SIZED &&
-      (stream->writer ||
-          (mc_stream_flags (stream) & ~theirs->flags & MC_ADVERT_CAN_FETCH)))
-    mc_ranges_add (&useful, 0, stream->self.advert.count);
+  mc_ranges_copy (&useful, &stream->self.have);
+  if (stream->version.sized &&
+      (stream->writing ||
+          (stream->self.roles & ~member->roles & MC_ROLE_CAN_FETCH)))
+    mc_ranges_add (&useful, 0, stream->version.count);
   mc_ranges_remove (&useful, 0, from);
-  mc_ranges_subtract (&useful, &theirs->have);
+  mc_ranges_subtract (&useful, &member->have);
   return useful.n > 0;
 }
 
 gboolean
 mc_stream_is_needed (McStream *stream, McTime *leaving_since)
 {
-  McNode *node = stream->node;
-
   if (!*leaving_since) {
-    *leaving_since = node->now;
-    mc_status_soon (node);
+    *leaving_since = stream->core->now;
+    mc_status_soon (stream->group);
   }
-  if (node->now <
-      MAX (node->started_at, stream->opened_at - MC_DISCOVERY_US / 2) +
+  if (stream->core->now <
+      MAX (stream->core->started_at, stream->opened_at - MC_DISCOVERY_US / 2) +
           MC_DISCOVERY_US)
     return TRUE;
 
@@ -182,7 +175,7 @@ mc_stream_is_needed (McStream *stream, McTime *leaving_since)
     McTime patience = MC_LINGER_PROGRESS_US + member->peer->hello.interval_us;
 
     if (member != &stream->self && member->agrees &&
-        node->now - MAX (member->progress_at, member->peer->served_at) <
+        stream->core->now - MAX (member->progress_at, member->peer->served_at) <
             patience &&
         depends_on_us (stream, member))
       return TRUE;

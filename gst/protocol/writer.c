@@ -3,14 +3,18 @@
 #include "protocol/writer.h"
 
 #include "protocol/content/cache.h"
+#include "protocol/content/content.h"
 #include "protocol/content/cutter.h"
-#include "protocol/distribute/distributor.h"
+#include "protocol/content/demand.h"
 #include "protocol/content/piece.h"
-#include "protocol/reading.h"
-#include "protocol/status.h"
 #include "protocol/content/version.h"
+#include "protocol/distribute/distributor.h"
+#include "protocol/group/status.h"
+#include "protocol/layers.h"
+#include "protocol/verdict.h"
 
 struct McWriter {
+  McNode *node;
   McStream *stream;
   McTime flush_us;
   McTime leaving_since;
@@ -38,40 +42,44 @@ McWriter *
 mc_writer_open (
     McNode *node, const McWriterConfig *config, McTime now, GError **error)
 {
-  node->now = now;
+  node->core.now = now;
   if (!check_config (config, error))
     return NULL;
 
   guint64 id = config->content_id
-      ? mc_stream_make_id (node, "content", config->content_id)
-      : mc_stream_make_id (node, "name", config->name);
-  McStream *stream = mc_stream_open (node, id, &config->geometry, FALSE, error);
+      ? mc_stream_make_id (&node->content, "content", config->content_id)
+      : mc_stream_make_id (&node->content, "name", config->name);
+  McStream *stream =
+      mc_layers_open_stream (node, id, &config->geometry, FALSE, error);
   if (!stream)
     return NULL;
-  if (stream->writer ||
-      (stream->readers->len > 0 && stream->consumed &&
-          !(config->live && mc_stream_flags (stream) & MC_ADVERT_LIVE))) {
+  if (stream->writing ||
+      (stream->cursors->len > 0 && stream->consumed &&
+          !(config->live && stream->version.live))) {
     g_set_error_literal (error, MC_ERROR, MC_ERROR_SETTINGS,
         "This device already shares or plays a stream of that name.");
     return NULL;
   }
 
-  McWriter *writer = g_new0 (McWriter, 1);
-  guint kind = MC_ADVERT_WRITTEN;
-  if (config->size == MC_SIZE_UNKNOWN)
-    kind |= MC_ADVERT_CUT | (config->live ? MC_ADVERT_LIVE : 0);
-  writer->stream = stream;
-  writer->flush_us = config->flush_us;
+  McGeometry geometry = mc_distributor_fit (&node->dist, &config->geometry);
+  McVersion version = mc_version_of_size (&geometry, config->size);
+  version.written = TRUE;
+  version.cut = !version.sized;
+  version.live = version.cut && config->live;
 
-  mc_stream_reset (stream);
-  stream->self.advert.geometry = mc_distributor_fit (node, &config->geometry);
-  stream->writer = writer;
+  mc_version_reset (stream);
+  stream->writing = TRUE;
   stream->opened_at = now;
   g_free (stream->name);
   stream->name = g_strdup (config->name);
-  mc_version_create (stream, kind, config->size);
-  mc_stream_set_flags (stream, MC_ADVERT_PRODUCING, TRUE);
+  mc_version_begin (stream, version, mc_core_random (&node->core), TRUE);
+  mc_stream_set_role (stream, MC_ROLE_PRODUCING, TRUE);
   mc_stream_touch (stream);
+  mc_layers_settle (node);
+
+  McWriter *writer = g_new (McWriter, 1);
+  *writer = (McWriter){ node, stream, config->flush_us };
+  g_ptr_array_add (node->writers, writer);
   return writer;
 }
 
@@ -81,12 +89,14 @@ mc_writer_close (McWriter *writer)
   McStream *stream = writer->stream;
 
   mc_cutter_flush (stream);
-  stream->writer = NULL;
-  stream->self.advert.error = MC_ERROR_UNAVAILABLE;
-  mc_stream_set_flags (stream, MC_ADVERT_PRODUCING, FALSE);
-  mc_stream_set_flags (stream, MC_ADVERT_FAILED, TRUE);
+  mc_layers_settle (writer->node);
+  stream->writing = FALSE;
+  stream->failure = MC_ERROR_UNAVAILABLE;
+  mc_stream_set_role (stream, MC_ROLE_PRODUCING, FALSE);
+  mc_stream_set_role (stream, MC_ROLE_FAILED, TRUE);
   mc_stream_note_failure (stream, MC_ERROR_UNAVAILABLE);
   mc_stream_touch (stream);
+  g_ptr_array_remove (writer->node->writers, writer);
   g_free (writer);
 }
 
@@ -115,9 +125,8 @@ write_sized (McStream *stream, guint64 offset, const guint8 *data, gsize size)
 
   g_autoptr (GBytes) block = mc_piece_finish (stream, segment);
   if (block) {
-    mc_cache_put (stream, segment, block, TRUE);
-    stream->node->distributor->on_segment (stream, segment, NULL);
-    mc_status_lazily (stream->node);
+    mc_stream_add (stream, segment, block, MC_FROM_HERE);
+    mc_status_lazily (stream->group);
   }
   return size;
 }
@@ -127,31 +136,31 @@ mc_writer_write (McWriter *writer, guint64 offset, const guint8 *data,
     gsize size, McWriteFlags flags, McTime now, GError **error)
 {
   McStream *stream = writer->stream;
-  const McAdvert *advert = &stream->self.advert;
   gsize done = 0, taken = 1;
 
-  stream->node->now = now;
-  if (advert->flags & MC_ADVERT_SIZED &&
-      (advert->flags & MC_ADVERT_CUT || offset > advert->size ||
-          size > advert->size - offset)) {
+  stream->core->now = now;
+  if (stream->version.sized &&
+      (stream->version.cut || offset > stream->version.size ||
+          size > stream->version.size - offset)) {
     g_set_error (error, MC_ERROR, MC_ERROR_CHANGED,
         "The content has grown past the %" G_GUINT64_FORMAT
         " bytes that the group was told of.",
-        advert->size);
+        stream->version.size);
     return -1;
   }
-  if (!(advert->flags & MC_ADVERT_LIVE))
+  if (!stream->version.live)
     flags = 0;
 
   while (done < size && taken > 0 && !stream->fatal_error) {
-    if (!(advert->flags & MC_ADVERT_CUT))
+    if (!stream->version.cut)
       taken = write_sized (stream, offset + done, data + done, size - done);
-    else if (advert->flags & MC_ADVERT_LIVE || stream->open_segment ||
+    else if (stream->version.live || stream->cutter.open ||
         mc_cache_has_room (stream))
       taken = mc_cutter_write (
           stream, data + done, size - done, flags, writer->flush_us);
     else
       taken = 0;
+    mc_layers_settle (writer->node);
     done += taken;
     flags &= ~MC_WRITE_SYNC_POINT;
   }
@@ -162,7 +171,7 @@ mc_writer_write (McWriter *writer, guint64 offset, const guint8 *data,
   }
   writer->waiting = done < size;
   if (writer->waiting)
-    mc_node_schedule (stream->node, MC_TASK_WRITERS, now + MC_TICK_US);
+    mc_task_at (&stream->content->cutting, now + MC_TICK_US);
   return (gssize) done;
 }
 
@@ -171,10 +180,11 @@ mc_writer_end (McWriter *writer, McTime now, GError **error)
 {
   McStream *stream = writer->stream;
 
-  stream->node->now = now;
-  if (!(mc_stream_flags (stream) & MC_ADVERT_SIZED))
+  stream->core->now = now;
+  if (!stream->version.sized)
     mc_cutter_end (stream);
-  mc_status_soon (stream->node);
+  mc_layers_settle (writer->node);
+  mc_status_soon (stream->group);
   if (stream->fatal_error)
     g_propagate_error (error, g_error_copy (stream->fatal_error));
   return !stream->fatal_error;
@@ -193,12 +203,12 @@ mc_writer_get_wanted (McWriter *writer)
   g_auto (McRanges) needed = { 0 };
   guint64 best = MC_NOT_WANTED, offset = MC_SIZE_UNKNOWN;
 
-  if (mc_stream_flags (stream) & MC_ADVERT_CUT)
+  if (stream->version.cut)
     return MC_SIZE_UNKNOWN;
   /* A writer takes nothing from the group, so its own readers come first. */
-  MC_FOREACH (McReader, reader, stream->readers)
-    if (mc_reader_awaited (reader) != MC_NONE)
-      return (guint64) mc_reader_awaited (reader) *
+  MC_FOREACH (McCursor, cursor, stream->cursors)
+    if (mc_cursor_awaited (cursor) != MC_NONE)
+      return (guint64) mc_cursor_awaited (cursor) *
           mc_stream_segment_size (stream);
   mc_stream_needed (stream, 0, &needed);
   MC_FOREACH_RANGE (range, &needed) {
@@ -222,29 +232,25 @@ mc_writer_count_readers (McWriter *writer)
 
   MC_FOREACH (McMember, member, writer->stream->members)
     count += member != &writer->stream->self && mc_member_is_present (member) &&
-        member->advert.n_windows > 0 && member->advert.n_tags > 0;
+        member->windows.n > 0 && member->version.n_tags > 0;
   return count;
 }
 
 gboolean
 mc_writer_is_needed (McWriter *writer, McTime now)
 {
-  writer->stream->node->now = now;
+  writer->stream->core->now = now;
   return mc_stream_is_needed (writer->stream, &writer->leaving_since);
 }
 
 void
 mc_writers_run (McNode *node)
 {
-  MC_FOREACH (McStream, stream, node->streams) {
-    if (stream->flush_at <= node->now)
-      mc_cutter_flush (stream);
-    mc_node_schedule (node, MC_TASK_WRITERS, stream->flush_at);
-
-    if (stream->writer && stream->writer->waiting) {
-      if (mc_cache_has_room (stream))
-        mc_node_wake (node);
-      mc_node_schedule (node, MC_TASK_WRITERS, node->now + MC_WRITER_POLL_US);
+  mc_cutters_run (&node->content);
+  MC_FOREACH (McWriter, writer, node->writers) {
+    if (writer->waiting) {
+      node->core.wake |= mc_cache_has_room (writer->stream);
+      mc_task_at (&node->content.cutting, node->core.now + MC_WRITER_POLL_US);
     }
   }
 }

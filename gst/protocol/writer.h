@@ -21,13 +21,6 @@ typedef struct {
   McTime flush_us; /* of unknown size: how long a segment may stay open */
 } McWriterConfig;
 
-typedef enum {
-  MC_WRITE_SYNC_POINT = 1 << 0, /* a demuxer can start at the first byte */
-  /* Live streams: bytes that a late joiner gets first. Consecutive ones
-   * belong together and replace the earlier set. */
-  MC_WRITE_HEADER = 1 << 1,
-} McWriteFlags;
-
 McWriter *mc_writer_open (
     McNode *node, const McWriterConfig *config, McTime now, GError **error);
 /* Readers that still lack something get an error. */

@@ -8,6 +8,7 @@
  * message would. */
 
 #include "protocol/group/packet.h"
+#include "protocol/layers.h"
 #include "sim.h"
 
 #define MAX_STEPS 24
@@ -42,7 +43,7 @@ send_as (SimDevice *member, const guint8 *data, gsize size)
   McOut messages = MC_OUT_INIT (copy);
 
   mc_out_bytes (&messages, data, size);
-  size = mc_packet_seal (member->node, member->node->channels[0],
+  size = mc_packet_seal (&member->node->group, member->node->group.channels[0],
       MC_LANE_MULTICAST, &messages, packet);
   sim_air_send (member, &(McAddress){ 0 }, packet, size);
 }

@@ -3,7 +3,8 @@
 /* The wire format, and the sets of ranges that it carries. */
 
 #include "groups.h"
-#include "protocol/group/peer.h"
+#include "protocol/group/replay.h"
+#include "protocol/wire/messages.h"
 
 #define UNIVERSE 96
 
@@ -81,13 +82,13 @@ GST_START_TEST (test_advert_bytes)
   mc_advert_read (&in, &advert);
   g_assert_false (in.failed);
   g_assert_cmphex (advert.stream, ==, 0x0102030405060708);
-  g_assert_cmpuint (advert.geometry.symbol_size, ==, 1392);
-  g_assert_cmphex (advert.tags[0], ==, 0xaabbccdd);
-  g_assert_cmpuint (advert.size, ==, 1000000);
-  g_assert_cmpuint (advert.windows[0].end, ==, 12);
+  g_assert_cmpuint (advert.version.geometry.symbol_size, ==, 1392);
+  g_assert_cmphex (advert.version.tags[0], ==, 0xaabbccdd);
+  g_assert_cmpuint (advert.version.size, ==, 1000000);
+  g_assert_cmpuint (advert.windows.at[0].end, ==, 12);
   g_assert_cmpuint (mc_ranges_next_in (&advert.have, 2), ==, 5);
   g_assert_cmpuint (mc_ranges_end (&advert.backlog), ==, 9);
-  mc_advert_write (&out, &advert, &advert.have);
+  mc_advert_write (&out, &advert);
   g_assert_cmpmem (buffer, out.size, advert_bytes, sizeof advert_bytes);
 
   for (gsize size = 0; size < sizeof advert_bytes; size++) {
@@ -154,16 +155,16 @@ GST_START_TEST (test_each_counter_is_taken_once)
 {
   g_autoptr (GRand) rand = g_rand_new_with_seed (1);
   g_autoptr (GHashTable) taken = g_hash_table_new (NULL, NULL);
-  g_autofree McPeer *peer = g_new0 (McPeer, 1);
+  McReplay replay = { 0 };
   guint highest = 20000;
 
-  mc_peer_accept_from (peer, highest);
+  mc_replay_begin (&replay, highest);
   for (guint i = 0; i < 50000; i++) {
     guint counter =
         highest + (guint) g_rand_int_range (rand, -9000, i % 500 ? 200 : 20000);
     gboolean fresh = counter >= 20000 &&
         g_hash_table_add (taken, GUINT_TO_POINTER (counter));
-    gboolean accepted = mc_peer_accept (peer, counter);
+    gboolean accepted = mc_replay_accept (&replay, counter);
 
     g_assert_true (fresh || !accepted);
     g_assert_true (accepted || !fresh || counter + 8000 < highest);

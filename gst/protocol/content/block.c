@@ -4,23 +4,21 @@
 
 #include <string.h>
 
-#include "protocol/state.h"
-
 static void
 make_digest (const McStream *stream, guint32 segment, const guint8 *data,
     gsize size, guint8 digest[MC_DIGEST_SIZE])
 {
   guint8 prefix[12];
 
-  GST_WRITE_UINT64_BE (prefix, stream->self.advert.stream);
+  GST_WRITE_UINT64_BE (prefix, stream->id);
   GST_WRITE_UINT32_BE (prefix + 8, segment);
-  stream->node->cipher->digest (prefix, sizeof prefix, data, size, digest);
+  stream->core->cipher->digest (prefix, sizeof prefix, data, size, digest);
 }
 
 static gsize
 block_size (const McStream *stream, gsize data_size)
 {
-  gsize symbol_size = stream->self.advert.geometry.symbol_size;
+  gsize symbol_size = stream->version.geometry.symbol_size;
   return (data_size + MC_TRAILER_SIZE + symbol_size - 1) / symbol_size *
       symbol_size;
 }
@@ -56,7 +54,7 @@ mc_block_digest (GBytes *block)
 gboolean
 mc_block_is_sound (const McStream *stream, guint32 segment, GBytes *block)
 {
-  guint flags = mc_stream_flags (stream);
+
   guint8 digest[MC_DIGEST_SIZE];
   gsize total;
   const guint8 *data = g_bytes_get_data (block, &total);
@@ -65,7 +63,7 @@ mc_block_is_sound (const McStream *stream, guint32 segment, GBytes *block)
 
   if (size == 0 || size > expected || block_size (stream, size) != total)
     return FALSE;
-  if (size < expected && flags & MC_ADVERT_SIZED && !(flags & MC_ADVERT_CUT))
+  if (size < expected && stream->version.sized && !stream->version.cut)
     return FALSE;
   /* Other padding would spoil what is coded from this copy. */
   for (gsize i = size; i < total - MC_TRAILER_SIZE; i++)

@@ -18,6 +18,13 @@ gboolean mc_block_is_sound (
 gsize mc_block_data_size (GBytes *block);
 const guint8 *mc_block_digest (GBytes *block);
 
+static inline guint
+mc_block_dimensions (const McStream *stream, GBytes *block)
+{
+  return (
+      guint) (g_bytes_get_size (block) / stream->version.geometry.symbol_size);
+}
+
 static inline gsize
 mc_block_capacity (const McStream *stream)
 {

@@ -5,24 +5,28 @@
 
 #pragma once
 
-#include "protocol/state.h"
+#include "protocol/content/stream.h"
 
 gboolean mc_cache_fits (
-    McNode *node, const McGeometry *geometry, GError **error);
+    McContent *content, const McGeometry *geometry, GError **error);
 
-/* Opens the stream's entry, and takes on the version and segments in it. */
-gboolean mc_cache_open (McStream *stream, GError **error);
+/* Whether the entry holds a version that can be resumed, and which. */
+gboolean mc_cache_recall (
+    McStream *stream, McVersion *version, guint64 *fingerprint);
+/* Takes on the entry's segments, once the stream has that version. */
+void mc_cache_resume (McStream *stream);
 /* Empties the entry, for the version that the stream has just taken on. */
 void mc_cache_begin (McStream *stream);
 /* Lets go of all segments. A lasting entry keeps them until it is begun. */
 void mc_cache_forget (McStream *stream);
 
-/* Adds a sound block. A failure is left in `fatal_error`. */
-void mc_cache_put (
-    McStream *stream, guint32 segment, GBytes *block, gboolean own);
+/* FALSE if the segment is held already, or on a failure, which is left in
+ * `fatal_error`. */
+gboolean mc_cache_put (McStream *stream, guint32 segment, GBytes *block);
+/* Drops the old segments of a live stream. */
+void mc_cache_expire (McStream *stream);
 /* NULL when it is not held, or turns out to be lost. */
 GBytes *mc_cache_get (McStream *stream, guint32 segment);
-void mc_cache_drop (McStream *stream, guint32 segment);
 
 /* Whether another block fits without evicting one that a reader will need. */
 gboolean mc_cache_has_room (McStream *stream);

@@ -3,9 +3,8 @@
 #include "protocol/content/cutter.h"
 
 #include "protocol/content/block.h"
-#include "protocol/content/cache.h"
-#include "protocol/distribute/distributor.h"
-#include "protocol/status.h"
+#include "protocol/content/content.h"
+#include "protocol/group/status.h"
 
 /* Where every buffer is a sync point (audio), a segment for each would cost
  * more in padding than a joiner gains. */
@@ -14,11 +13,10 @@
 void
 mc_cutter_flush (McStream *stream)
 {
-  McAdvert *advert = &stream->self.advert;
-  GByteArray *open = g_steal_pointer (&stream->open_segment);
-  guint32 segment = stream->next_segment;
+  McCutter *cutter = &stream->cutter;
+  GByteArray *open = g_steal_pointer (&cutter->open);
+  guint32 segment = cutter->segment;
 
-  stream->flush_at = MC_NEVER;
   if (!open)
     return;
 
@@ -26,50 +24,48 @@ mc_cutter_flush (McStream *stream)
   g_byte_array_set_size (open, (guint) mc_block_capacity (stream));
   g_autoptr (GBytes) block =
       mc_block_make (stream, segment, g_byte_array_free (open, FALSE), size);
-  stream->next_segment++;
-  stream->cut_bytes += size;
+  cutter->segment++;
+  cutter->offset += size;
 
-  if (!(advert->flags & MC_ADVERT_LIVE)) {
+  if (!stream->version.live) {
     /* Every reader starts at the beginning. */
-  } else if (stream->open_flags & MC_WRITE_HEADER) {
-    if (advert->header.end != segment ||
-        segment - advert->header.start >= MC_MAX_WINDOW_SEGMENTS)
-      advert->header.start = segment;
-    advert->header.end = advert->join = segment + 1;
-    mc_status_soon (stream->node);
-  } else if (stream->open_flags & MC_WRITE_SYNC_POINT) {
-    advert->join = segment;
+  } else if (cutter->flags & MC_WRITE_HEADER) {
+    if (stream->version.header.end != segment ||
+        segment - stream->version.header.start >= MC_MAX_WINDOW_SEGMENTS)
+      stream->version.header.start = segment;
+    stream->version.header.end = stream->version.join = segment + 1;
+    mc_status_soon (stream->group);
+  } else if (cutter->flags & MC_WRITE_SYNC_POINT) {
+    stream->version.join = segment;
   }
-  mc_cache_put (stream, segment, block, TRUE);
-  stream->node->distributor->on_segment (stream, segment, NULL);
+  mc_stream_add (stream, segment, block, MC_FROM_HERE);
 }
 
 gsize
 mc_cutter_write (McStream *stream, const guint8 *data, gsize size,
     McWriteFlags flags, McTime flush_us)
 {
-  McNode *node = stream->node;
+  McCutter *cutter = &stream->cutter;
   gsize capacity = mc_stream_segment_size (stream);
-  gsize worthwhile = (gsize) MIN_SYNC_SEGMENT_SYMBOLS *
-      stream->self.advert.geometry.symbol_size;
+  gsize worthwhile =
+      (gsize) MIN_SYNC_SEGMENT_SYMBOLS * stream->version.geometry.symbol_size;
 
-  if (stream->open_segment &&
-      ((flags ^ stream->open_flags) & MC_WRITE_HEADER ||
+  if (cutter->open &&
+      ((flags ^ cutter->flags) & MC_WRITE_HEADER ||
           (flags == MC_WRITE_SYNC_POINT &&
-              (!(stream->open_flags & MC_WRITE_SYNC_POINT) ||
-                  stream->open_segment->len >= worthwhile))))
+              (!(cutter->flags & MC_WRITE_SYNC_POINT) ||
+                  cutter->open->len >= worthwhile))))
     mc_cutter_flush (stream);
 
-  if (!stream->open_segment) {
-    stream->open_segment =
-        g_byte_array_sized_new ((guint) mc_block_capacity (stream));
-    stream->open_flags = flags;
-    stream->flush_at = node->now + flush_us;
-    mc_node_schedule (node, MC_TASK_WRITERS, stream->flush_at);
+  if (!cutter->open) {
+    cutter->open = g_byte_array_sized_new ((guint) mc_block_capacity (stream));
+    cutter->flags = flags;
+    cutter->flush_at = stream->core->now + flush_us;
+    mc_task_at (&stream->content->cutting, cutter->flush_at);
   }
-  size = MIN (size, capacity - stream->open_segment->len);
-  g_byte_array_append (stream->open_segment, data, (guint) size);
-  if (stream->open_segment->len == capacity)
+  size = MIN (size, capacity - cutter->open->len);
+  g_byte_array_append (cutter->open, data, (guint) size);
+  if (cutter->open->len == capacity)
     mc_cutter_flush (stream);
   return size;
 }
@@ -78,17 +74,16 @@ void
 mc_cutter_end (McStream *stream)
 {
   mc_cutter_flush (stream);
-  stream->self.advert.size = stream->cut_bytes;
-  stream->self.advert.count = stream->next_segment;
-  mc_stream_set_flags (stream, MC_ADVERT_SIZED, TRUE);
-  mc_node_wake (stream->node);
+  mc_stream_set_end (stream, stream->cutter.offset, stream->cutter.segment);
 }
 
 void
-mc_cutter_clear (McStream *stream)
+mc_cutters_run (McContent *content)
 {
-  g_clear_pointer (&stream->open_segment, g_byte_array_unref);
-  stream->flush_at = MC_NEVER;
-  stream->next_segment = 0;
-  stream->cut_bytes = 0;
+  MC_FOREACH (McStream, stream, content->streams) {
+    if (stream->cutter.flush_at <= content->core->now)
+      mc_cutter_flush (stream);
+    else if (stream->cutter.open)
+      mc_task_at (&content->cutting, stream->cutter.flush_at);
+  }
 }

@@ -5,11 +5,12 @@
 
 #pragma once
 
-#include "protocol/state.h"
+#include "protocol/content/stream.h"
 
 /* Takes up to one segment's worth, and returns how much. */
 gsize mc_cutter_write (McStream *stream, const guint8 *data, gsize size,
     McWriteFlags flags, McTime flush_us);
 void mc_cutter_flush (McStream *stream);
 void mc_cutter_end (McStream *stream);
-void mc_cutter_clear (McStream *stream);
+/* Flushes those whose time has come. */
+void mc_cutters_run (McContent *content);

@@ -1,8 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Who wants which segments of a stream, and how soon. */
-
-#include "protocol/state.h"
+#include "protocol/content/demand.h"
 
 guint64
 mc_member_urgency (
@@ -10,10 +8,10 @@ mc_member_urgency (
 {
   guint64 urgency = MC_NOT_WANTED;
 
-  if (!mc_member_is_present (member) || segment >= stream->self.advert.count)
+  if (!mc_member_is_present (member) || segment >= stream->version.count)
     return MC_NOT_WANTED;
-  for (guint i = 0; i < member->advert.n_windows; i++) {
-    const McWindow *window = &member->advert.windows[i];
+  for (guint i = 0; i < member->windows.n; i++) {
+    const McWindow *window = &member->windows.at[i];
     if (segment >= window->start && segment < window->end)
       urgency = MIN (urgency,
           window->distance +
@@ -41,11 +39,11 @@ static void
 add_missing (const McStream *stream, const McMember *member, guint32 from,
     McRanges *missing)
 {
-  const McRanges *have = &member->advert.have;
+  const McRanges *have = &member->have;
 
-  for (guint i = 0; i < member->advert.n_windows; i++) {
-    const McWindow *window = &member->advert.windows[i];
-    guint32 end = MIN (window->end, stream->self.advert.count);
+  for (guint i = 0; i < member->windows.n; i++) {
+    const McWindow *window = &member->windows.at[i];
+    guint32 end = MIN (window->end, stream->version.count);
     guint32 start = mc_ranges_next_out (have, MAX (window->start, from));
 
     while (start < end) {
@@ -67,22 +65,21 @@ guint32
 mc_member_own_zone (
     const McStream *stream, const McMember *member, McTime zone_us)
 {
-  const McAdvert *advert = &member->advert;
   gsize size = mc_stream_segment_size (stream);
   guint64 rate = member->peer->hello.rate_bytes;
 
   /* A link that takes longer for one segment is only a help to the air. */
-  if (!(advert->flags & MC_ADVERT_SELF_FETCH) || advert->n_windows == 0 ||
+  if (!(member->roles & MC_ROLE_SELF_FETCH) || member->windows.n == 0 ||
       zone_us == 0 || rate * MC_OWN_ZONE_US / MC_SECOND < size)
     return 0;
 
   guint64 left =
       MIN (rate * zone_us / MC_SECOND / size, MC_MAX_WINDOW_SEGMENTS);
-  guint32 segment = advert->windows[0].start;
+  guint32 segment = member->windows.at[0].start;
   while (left > 0 && segment < MC_MAX_SEGMENTS) {
-    segment = mc_ranges_next_out (&advert->have, segment);
+    segment = mc_ranges_next_out (&member->have, segment);
     guint32 step = (guint32) MIN (
-        left, mc_ranges_next_in (&advert->have, segment) - segment);
+        left, mc_ranges_next_in (&member->have, segment) - segment);
     segment += step;
     left -= step;
   }
@@ -97,7 +94,7 @@ subtract_offered (McRanges *set, const McMember *member)
   mc_ranges_copy (&spoiled, &member->spoiled);
   if (spoiled.n > 0)
     mc_ranges_intersect (&spoiled, set);
-  mc_ranges_subtract (set, &member->advert.have);
+  mc_ranges_subtract (set, &member->have);
   mc_ranges_unite (set, &spoiled);
 }
 
@@ -124,10 +121,28 @@ mc_stream_is_held (const McStream *stream, guint32 segment)
 }
 
 gboolean
-mc_stream_anyone (const McStream *stream, guint flags)
+mc_stream_anyone (const McStream *stream, guint roles)
 {
   MC_FOREACH (McMember, member, stream->members)
-    if (mc_member_is_present (member) && member->advert.flags & flags)
+    if (mc_member_is_present (member) && member->roles & roles)
       return TRUE;
   return FALSE;
+}
+
+gboolean
+mc_content_is_busy (McContent *content, gboolean *supplier)
+{
+  g_auto (McRanges) missing = { 0 };
+  gboolean busy = *supplier = FALSE;
+
+  MC_FOREACH (McStream, stream, content->streams) {
+    missing.n = 0;
+    MC_FOREACH (McMember, member, stream->members)
+      if (missing.n == 0 && member->agrees)
+        mc_member_missing (stream, member, &missing);
+    busy |= missing.n > 0;
+    *supplier |= missing.n > 0 &&
+        (stream->self.roles & MC_ROLE_PRODUCING || stream->self.backlog.n > 0);
+  }
+  return busy;
 }

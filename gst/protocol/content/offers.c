@@ -4,27 +4,27 @@
 
 #include <string.h>
 
-#include "protocol/group/packet.h"
+#include "protocol/group/membership.h"
 
 static McHeardOffer *
-find (McNode *node, const McPeer *peer, guint64 id)
+find (McContent *content, const McPeer *peer, guint64 id)
 {
-  MC_FOREACH (McHeardOffer, heard, node->offers)
+  MC_FOREACH (McHeardOffer, heard, content->offers)
     if (heard->peer == peer && heard->offer.stream == id)
       return heard;
   return NULL;
 }
 
 gboolean
-mc_offers_resolve (McNode *node, const gchar *name, guint64 *id)
+mc_offers_resolve (McContent *content, const gchar *name, guint64 *id)
 {
-  MC_FOREACH (McStream, stream, node->streams) {
+  MC_FOREACH (McStream, stream, content->streams) {
     if (g_strcmp0 (stream->name, name) == 0) {
-      *id = stream->self.advert.stream;
+      *id = stream->id;
       return TRUE;
     }
   }
-  MC_FOREACH (McHeardOffer, heard, node->offers) {
+  MC_FOREACH (McHeardOffer, heard, content->offers) {
     if (!heard->peer->silent && strcmp (heard->offer.name, name) == 0) {
       *id = heard->offer.stream;
       return TRUE;
@@ -36,96 +36,98 @@ mc_offers_resolve (McNode *node, const gchar *name, guint64 *id)
 const gchar *
 mc_offers_locate (const McStream *stream)
 {
-  MC_FOREACH (McHeardOffer, heard, stream->node->offers)
-    if (heard->offer.stream == stream->self.advert.stream &&
-        heard->offer.url[0])
+  MC_FOREACH (McHeardOffer, heard, stream->content->offers)
+    if (heard->offer.stream == stream->id && heard->offer.url[0])
       return heard->offer.url;
   return NULL;
 }
 
-void
-mc_offers_on_offer (McNode *node, McPeer *peer, McIn *in)
+gboolean
+mc_offers_on_offer (McContent *content, McPeer *peer, McIn *in)
 {
   McOffer offer;
 
   mc_offer_read (in, &offer);
   if (in->failed)
-    return;
+    return FALSE;
   /* In an open group anyone could name anything. */
-  if (!node->cipher->has_passphrase)
+  if (!content->core->cipher->has_passphrase)
     offer.url[0] = '\0';
 
-  McHeardOffer *heard = find (node, peer, offer.stream);
-  if (!heard) {
-    if (node->offers->len >= MC_MAX_OFFERS)
-      return;
+  McHeardOffer *heard = find (content, peer, offer.stream);
+  gboolean new = !heard;
+  if (new) {
+    if (content->offers->len >= MC_MAX_OFFERS)
+      return FALSE;
     heard = g_new0 (McHeardOffer, 1);
     heard->peer = peer;
     heard->size = MC_SIZE_UNKNOWN;
-    g_ptr_array_add (node->offers, heard);
-    mc_node_schedule (node, MC_TASK_READERS, node->now);
-    mc_node_schedule (node, MC_TASK_UPLINK, node->now);
-    mc_node_wake (node);
+    g_ptr_array_add (content->offers, heard);
+    mc_task_wake (&content->reading);
+
+    content->core->wake = TRUE;
   }
   heard->offer = offer;
-  heard->heard_at = node->now;
+  heard->heard_at = content->core->now;
+  return new;
 }
 
 void
-mc_offers_on_advert (McNode *node, McPeer *peer, const McAdvert *advert)
+mc_offers_on_advert (
+    McContent *content, McPeer *peer, const McAdvert *advert, gboolean lending)
 {
-  McHeardOffer *heard = find (node, peer, advert->stream);
+  McHeardOffer *heard = find (content, peer, advert->stream);
 
-  if (!(advert->flags & (MC_ADVERT_NAMED | MC_ADVERT_LOCATED))) {
+  if (!advert->named && !advert->located) {
     if (heard)
-      mc_offers_forget (node, peer, &advert->stream);
+      mc_offers_forget (content, peer, &advert->stream);
   } else if (heard) {
-    heard->heard_at = node->now;
-    heard->size = advert->size;
-    heard->live = (advert->flags & MC_ADVERT_LIVE) != 0;
-  } else if ((advert->flags & MC_ADVERT_NAMED || node->lending) &&
-      node->offers->len < MC_MAX_OFFERS) {
-    mc_peer_ping (node, peer);
+    heard->heard_at = content->core->now;
+    heard->size = advert->version.size;
+    heard->live = advert->version.live;
+  } else if ((advert->named || lending) &&
+      content->offers->len < MC_MAX_OFFERS) {
+    mc_peer_ping (content->group, peer);
   }
 }
 
 void
-mc_offers_forget (McNode *node, const McPeer *peer, const guint64 *id)
+mc_offers_forget (McContent *content, const McPeer *peer, const guint64 *id)
 {
-  for (guint i = node->offers->len; i-- > 0;) {
-    const McHeardOffer *heard = g_ptr_array_index (node->offers, i);
+  for (guint i = content->offers->len; i-- > 0;) {
+    const McHeardOffer *heard = g_ptr_array_index (content->offers, i);
     if (heard->peer == peer && (!id || heard->offer.stream == *id))
-      g_ptr_array_remove_index (node->offers, i);
+      g_ptr_array_remove_index (content->offers, i);
   }
 }
 
 void
-mc_offers_expire (McNode *node)
+mc_offers_expire (McContent *content)
 {
-  for (guint i = node->offers->len; i-- > 0;) {
-    const McHeardOffer *heard = g_ptr_array_index (node->offers, i);
+  for (guint i = content->offers->len; i-- > 0;) {
+    const McHeardOffer *heard = g_ptr_array_index (content->offers, i);
     if (heard->peer->hello_at >
         heard->heard_at + MC_FORGET_US + 3 * heard->peer->hello.interval_us)
-      g_ptr_array_remove_index (node->offers, i);
+      g_ptr_array_remove_index (content->offers, i);
   }
 }
 
 void
-mc_offers_write (McNode *node)
+mc_offers_tell (McContent *content, gboolean all)
 {
-  MC_FOREACH (McStream, stream, node->streams) {
+  MC_FOREACH (McStream, stream, content->streams) {
     guint8 buffer[MC_MAX_CONTROL_SIZE];
     McOut body = MC_OUT_INIT (buffer);
-    gboolean due = stream->offer_due && (stream->name || stream->url);
+    gboolean due = (all || stream->offer_due) && (stream->name || stream->url);
 
     stream->offer_due = FALSE;
     if (!due)
       continue;
 
-    McOffer offer = { stream->self.advert.stream };
+    McOffer offer = { stream->id };
     g_strlcpy (offer.name, stream->name ? stream->name : "", sizeof offer.name);
     g_strlcpy (offer.url, stream->url ? stream->url : "", sizeof offer.url);
     mc_offer_write (&body, &offer);
-    mc_packet_queue_all (node, MC_MESSAGE_OFFER, &body);
+    mc_packet_queue_all (content->group, MC_MESSAGE_OFFER, &body);
   }
 }

@@ -83,7 +83,7 @@ mc_piece_write (McStream *stream, guint32 segment, gsize offset,
 
   if (!piece)
     piece = add_piece (stream, segment);
-  piece->used_at = stream->node->now;
+  piece->used_at = stream->core->now;
   if (!matches (piece, offset, data, size))
     return MC_PIECE_CONFLICT;
   if (mc_ranges_next_out (&piece->filled, (guint32) offset) >= offset + size)

@@ -6,7 +6,7 @@
 
 #pragma once
 
-#include "protocol/state.h"
+#include "protocol/content/stream.h"
 
 typedef struct {
   guint32 segment;

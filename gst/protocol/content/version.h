@@ -10,28 +10,27 @@
 
 #pragma once
 
-#include "protocol/state.h"
+#include "protocol/content/stream.h"
 
-gboolean mc_advert_has_tag (const McAdvert *advert, guint32 tag);
-gboolean mc_version_is_stale (McNode *node, const McAdvert *advert);
-
-/* Copies what describes the stream from `advert`. */
-void mc_version_describe (McStream *stream, const McAdvert *advert);
-/* Begins a version of this device's own, with a tag that no other has. */
-void mc_version_create (McStream *stream, guint kind, guint64 size);
+/* Takes on `version`, under `tag` alone. Unless `vouched`, equal tags do not
+ * show equal content to another run. */
+void mc_version_begin (
+    McStream *stream, McVersion version, guint32 tag, gboolean vouched);
+/* Takes on the version and the segments that the stream's entry holds. */
+void mc_version_recall (McStream *stream);
 /* Readies a stream that nobody here had open for a new reader. */
-void mc_version_reopen (McStream *stream, gboolean has_source);
-
-/* Decides, after `member`'s advert, whether we are on the same version. */
-void mc_version_compare (McStream *stream, McMember *member);
-void mc_version_on_block (McStream *stream, guint32 segment, GBytes *block);
-
-/* Whether the body that follows `info` is of use. It may reset the stream. */
-gboolean mc_version_on_origin (
-    McStream *stream, const McOriginInfo *info, gboolean live);
-/* For a segment that was held already, and has now been fetched. */
-void mc_version_on_refetch (McStream *stream, guint32 segment, GBytes *block);
-/* The origin has other bytes than the stream. */
-void mc_version_contradicted (McStream *stream);
+void mc_version_reopen (McStream *stream);
+/* Forgets the version, and all that was held or under way. */
+void mc_version_reset (McStream *stream);
 /* Never takes this version on again. */
 void mc_version_disown (McStream *stream);
+void mc_version_add_tag (McStream *stream, guint32 tag);
+
+/* Decides, after `member`'s advert, whether we are on the same version.
+ * `witness` is the advert's, or NULL. */
+void mc_version_compare (
+    McStream *stream, McMember *member, const McWitness *witness);
+/* Decides anew which members agree. */
+void mc_version_review (McStream *stream);
+/* Weighs a block that has just been stored. */
+void mc_version_on_block (McStream *stream, guint32 segment, GBytes *block);

@@ -4,7 +4,8 @@
 
 #pragma once
 
-#include "protocol/distribute/outbox.h"
+#include "protocol/distribute/job.h"
+#include "protocol/group/route.h"
 
 #define MC_FINISHED_BURSTS 64
 
@@ -18,7 +19,7 @@ typedef struct {
   McTime at;
 } McTrail;
 
-struct McBurstState {
+struct McBurst {
   McJob job; /* its stream is NULL between bursts */
   GBytes *block;
   guint count;
@@ -31,16 +32,15 @@ struct McBurstState {
   guint n_trails;
 };
 
-typedef struct McBurstState McBurstState;
-
 /* FALSE when the segment cannot be sent after all. */
-gboolean mc_burst_begin (McBurstState *burst, const McJob *job);
+gboolean mc_burst_begin (
+    McDistribution *dist, McBurst *burst, const McJob *job);
 /* Sends what the pacer allows, and returns when to go on; MC_NEVER once the
  * burst is over. */
 McTime mc_burst_continue (
-    McNode *node, McChannel *channel, McBurstState *burst);
-void mc_burst_end (McBurstState *burst);
+    McDistribution *dist, McChannel *channel, McBurst *burst);
+void mc_burst_end (McBurst *burst);
 
 /* See mc_outbox_under_way(). */
-guint mc_burst_under_way (const McBurstState *burst, const McChannel *channel,
+guint mc_burst_under_way (const McBurst *burst, const McChannel *channel,
     const McStream *stream, guint32 segment, const McPeer *peer, guint16 heard);

@@ -2,7 +2,7 @@
 
 #include "protocol/distribute/distributor.h"
 
-#include "protocol/group/packet.h"
+#include "protocol/distribute/outbox.h"
 
 static const McDistributor *const distributors[] = {
   [MC_DISTRIBUTOR_NC_P2] = &mc_nc_p2,
@@ -10,39 +10,106 @@ static const McDistributor *const distributors[] = {
   [MC_DISTRIBUTOR_R2_PUSH] = &mc_r2_push,
 };
 
-const McDistributor *
-mc_distributor_get (McDistributorKind kind)
+void
+mc_distributor_init (
+    McDistribution *dist, McContent *content, McDistributorKind kind)
 {
-  g_return_val_if_fail (kind < G_N_ELEMENTS (distributors), &mc_nc_p2);
-  return distributors[kind];
+  *dist = (McDistribution){ content->core, content->group, content,
+    .partials = g_ptr_array_new (), .jobs = g_ptr_array_new () };
+  g_return_if_fail (kind < G_N_ELEMENTS (distributors));
+  dist->kind = kind;
+}
+
+void
+mc_distributor_clear (McDistribution *dist)
+{
+  for (guint link = 0; link < MC_MAX_LINKS; link++)
+    g_free (dist->bursts[link]);
+  g_ptr_array_unref (dist->jobs);
+  g_ptr_array_unref (dist->partials);
 }
 
 McGeometry
-mc_distributor_fit (McNode *node, const McGeometry *geometry)
+mc_distributor_fit (const McDistribution *dist, const McGeometry *geometry)
 {
   McGeometry fitted = *geometry;
 
-  if (node->distributor == &mc_r2_push &&
+  if (dist->kind == MC_DISTRIBUTOR_R2_PUSH &&
       fitted.symbol_size == MC_DEFAULT_SYMBOL_SIZE)
     fitted.symbol_size -= fitted.generation_size;
   return fitted;
 }
 
 void
-mc_distributor_announce (McStream *stream, guint32 segment, McMessageType type)
+mc_distributor_on_peer (McDistribution *dist, const McPeerEvent *event)
 {
-  guint8 buffer[32];
-  McOut body = MC_OUT_INIT (buffer);
-
-  mc_request_write (
-      &body, &(McRequest){ .tag = stream->self.advert.tags[0], segment });
-  mc_packet_queue_all (stream->node, type, &body);
+  if (event->kind == MC_PEER_UNLINKED) {
+    mc_outbox_forget_peer (dist, event->peer);
+    mc_partials_forget_peer (dist, event->peer);
+  } else if (event->kind == MC_PEER_GONE) {
+    dist->exchanges[event->peer->slot] = (McExchange){ 0 };
+  }
 }
 
 void
-mc_distributors_on_message (
-    McNode *node, McPeer *peer, McArrival arrival, McMessageType type, McIn *in)
+mc_distributor_on_stream (McDistribution *dist, const McStreamEvent *event)
 {
-  for (guint i = 0; i < G_N_ELEMENTS (distributors); i++)
-    distributors[i]->on_message (node, peer, arrival, type, in);
+  McStream *stream = event->stream;
+
+  if (event->kind == MC_STREAM_RESET) {
+    mc_outbox_forget_stream (dist, stream);
+    mc_partials_forget_stream (dist, stream);
+  } else if (event->kind != MC_STREAM_RETAGGED) {
+    McPartial *partial = mc_partial_find (dist, stream, event->segment);
+
+    if (partial)
+      mc_partial_free (dist, partial);
+    /* A job may have been waiting for it. */
+    if (dist->jobs->len > 0)
+      mc_task_wake (&dist->sending);
+    if (event->kind == MC_STREAM_MADE)
+      distributors[dist->kind]->on_segment (dist, event, NULL);
+  }
+}
+
+void
+mc_distributor_on_data (
+    McDistribution *dist, McPeer *peer, McArrival arrival, const McData *data)
+{
+  const McDistributor *distributor = distributors[dist->kind];
+  McFed fed = distributor->on_data (dist, peer, arrival, data);
+
+  if (fed.pass_on)
+    distributor->on_segment (dist,
+        &(McStreamEvent){ MC_STREAM_GAINED, fed.stream, data->segment },
+        fed.pass_on);
+}
+
+void
+mc_distributor_on_message (
+    McDistribution *dist, McPeer *peer, McMessageType type, McIn *in)
+{
+  McRequest request;
+
+  mc_request_read (in, &request);
+
+  McStream *stream =
+      in->failed ? NULL : mc_stream_find_tag (dist->content, request.tag);
+  McMember *member = stream ? mc_stream_member (stream, peer) : NULL;
+  if (!stream || request.segment >= stream->version.count)
+    return;
+  if (type == MC_MESSAGE_REQUEST)
+    mc_nc_p2_on_request (dist, stream, peer, &request);
+  else if (member && type == MC_MESSAGE_SOURCE_REQUEST)
+    mc_bittorrent_serve (dist, stream, peer, &request, in);
+  else if (member)
+    mc_member_gained (stream, member, request.segment);
+  if (member && type == MC_MESSAGE_BRAKE)
+    mc_outbox_brake (dist, stream, request.segment, peer);
+}
+
+void
+mc_distributor_ask (McDistribution *dist)
+{
+  distributors[dist->kind]->run (dist);
 }

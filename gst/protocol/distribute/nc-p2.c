@@ -7,30 +7,32 @@
  * notification made proof against loss. When a burst is over, the device that
  * lacks most asks first, and whoever hears that ask for enough keeps quiet. */
 
+#include "protocol/content/demand.h"
 #include "protocol/distribute/distributor.h"
 #include "protocol/distribute/outbox.h"
+#include "protocol/distribute/pull.h"
 #include "protocol/group/packet.h"
-#include "protocol/status.h"
+#include "protocol/group/status.h"
 
 #define MAX_OUTSTANDING 32
 
 static void
-on_segment (McStream *stream, guint32 segment, McPeer *passed_on)
+on_segment (McDistribution *dist, const McStreamEvent *made, McPeer *passed_on)
 {
-  McNode *node = stream->node;
+  McStream *stream = made->stream;
 
   MC_FOREACH (McMember, member, stream->members) {
     McPeer *peer = member->peer;
 
     if (peer->hops != 1 || peer == passed_on ||
         (passed_on && peer->hello.loss[MC_LANE_OVERHEAR] != MC_LOSS_DEAF &&
-            node->link_mode != MC_LINK_MODE_UNICAST))
+            stream->group->link_mode != MC_LINK_MODE_UNICAST))
       continue;
-    if (mc_member_urgency (stream, member, segment) != MC_NOT_WANTED)
-      mc_outbox_push (stream, segment, peer);
+    if (mc_member_urgency (stream, member, made->segment) != MC_NOT_WANTED)
+      mc_job_push (dist, stream, made->segment, peer);
   }
-  if (node->mesh_since)
-    mc_status_soon (node);
+  if (stream->group->mesh_since)
+    mc_status_soon (stream->group);
 }
 
 static guint
@@ -41,12 +43,11 @@ missing_dimensions (const McPartial *partial)
 }
 
 static McTime
-patience (const McPartial *partial, const McPeer *holder)
+patience (McDistribution *dist, const McPartial *partial, const McPeer *holder)
 {
-  McNode *node = partial->stream->node;
-  McTime wait = mc_pacer_timeout (&node->channels[holder->address.link]->pacer);
+  McTime wait = mc_pacer_timeout (&mc_channel_of (dist->group, holder)->pacer);
 
-  if (mc_stream_flags (partial->stream) & MC_ADVERT_LIVE)
+  if (partial->stream->version.live)
     wait /= 2;
   else if (!partial->decoder)
     wait *= 3;
@@ -59,34 +60,34 @@ is_promised (const McPartial *partial)
 {
   MC_FOREACH (McMember, member, partial->stream->members)
     if (member->peer->hops == 1 && mc_member_is_present (member) &&
-        mc_ranges_has (&member->advert.promised, partial->segment))
+        mc_ranges_has (&member->promised, partial->segment))
       return TRUE;
   return FALSE;
 }
 
 void
-mc_nc_p2_request (McPartial *partial)
+mc_nc_p2_request (McDistribution *dist, McPartial *partial)
 {
   McStream *stream = partial->stream;
-  McNode *node = stream->node;
   McPeer *holder = partial->holder;
-  McRequest request = { (McShortId) holder->id, stream->self.advert.tags[0],
+  McRequest request = { (McShortId) holder->id, stream->version.tags[0],
     partial->segment, 1, (guint8) missing_dimensions (partial),
     (guint16) holder->data_counter };
   guint8 buffer[32];
   McOut body = MC_OUT_INIT (buffer);
 
-  partial->request_at = node->now + patience (partial, holder);
+  partial->request_at = stream->core->now + patience (dist, partial, holder);
   if (is_promised (partial))
     return;
   partial->tries++;
   partial->deferred = FALSE;
 
   while (!partial->decoder && request.run < G_MAXUINT8) {
-    McPartial *next = mc_partial_find (stream, request.segment + request.run);
+    McPartial *next =
+        mc_partial_find (dist, stream, request.segment + request.run);
 
-    if (!next || next->decoder || next->request_at > node->now ||
-        mc_partial_choose_holder (next) != holder)
+    if (!next || next->decoder || next->request_at > stream->core->now ||
+        mc_partial_choose_holder (dist, next) != holder)
       break;
     next->holder = holder;
     next->request_at = partial->request_at;
@@ -95,60 +96,63 @@ mc_nc_p2_request (McPartial *partial)
     request.run++;
   }
   mc_request_write (&body, &request);
-  mc_packet_reply (node, holder, MC_MESSAGE_REQUEST, &body);
+  mc_packet_reply (stream->group, holder, MC_MESSAGE_REQUEST, &body);
 }
 
 /* How long after a burst to ask. */
 static McTime
-order_delay (const McPartial *partial, const McPeer *sender)
+order_delay (
+    McDistribution *dist, const McPartial *partial, const McPeer *sender)
 {
-  McNode *node = partial->stream->node;
   McTime span = CLAMP (partial->gap_us * 16, MC_MIN_ORDER_US, MC_MAX_ORDER_US);
 
-  if (node->peers->len == 1 ||
+  if (dist->group->peers->len == 1 ||
       (sender->arrival == MC_ARRIVAL_UNICAST &&
-          node->channels[sender->address.link]->overheard_at + MC_UNSHARED_US <
-              node->now))
+          mc_channel_of (dist->group, sender)->overheard_at + MC_UNSHARED_US <
+              dist->core->now))
     return 0;
   return span * 3 / (3 + missing_dimensions (partial)) +
-      mc_node_jitter (node, span * (4 + (McTime) node->peers->len) / 64);
+      mc_core_jitter (
+          dist->core, span * (4 + (McTime) dist->group->peers->len) / 64);
 }
 
 static void
-ask_at (McPartial *partial, McTime at)
+ask_at (McDistribution *dist, McPartial *partial, McTime at)
 {
   partial->request_at = at;
-  mc_node_schedule (partial->stream->node, MC_TASK_DISTRIBUTOR, at);
+  mc_task_at (&dist->asking, at);
 }
 
 static void
-end_previous_burst (McNode *node, McPeer *peer, const McData *data)
+end_previous_burst (McDistribution *dist, McPeer *peer, McExchange *last)
 {
-  McStream *stream = mc_stream_find_tag (node, peer->burst_tag);
-  McPartial *partial = stream && peer->burst_open
-      ? mc_partial_find (stream, peer->burst_segment)
+  McStream *stream = mc_stream_find_tag (dist->content, last->burst_tag);
+  McPartial *partial = stream && last->burst_open
+      ? mc_partial_find (dist, stream, last->burst_segment)
       : NULL;
 
   if (partial && partial->decoder && partial->holder == peer)
-    ask_at (partial,
-        MIN (partial->request_at, node->now + order_delay (partial, peer)));
-  peer->burst_tag = data->tag;
-  peer->burst_segment = data->segment;
+    ask_at (dist, partial,
+        MIN (partial->request_at,
+            dist->core->now + order_delay (dist, partial, peer)));
 }
 
-static void
-on_data (McNode *node, McPeer *peer, McArrival arrival, const McData *data)
+static McFed
+on_data (
+    McDistribution *dist, McPeer *peer, McArrival arrival, const McData *data)
 {
-  McStream *stream;
-  McPartial *partial;
+  McExchange *last = &dist->exchanges[peer->slot];
 
-  if (data->tag != peer->burst_tag || data->segment != peer->burst_segment)
-    end_previous_burst (node, peer, data);
-  peer->burst_open = data->remaining > 0;
+  if (data->tag != last->burst_tag || data->segment != last->burst_segment)
+    end_previous_burst (dist, peer, last);
+  last->burst_tag = data->tag;
+  last->burst_segment = data->segment;
+  last->burst_open = data->remaining > 0;
 
-  mc_partial_feed (node, peer, data, &stream, &partial);
+  McFed fed = mc_partial_feed (dist, peer, data);
+  McPartial *partial = fed.partial;
   if (!partial)
-    return;
+    return fed;
   partial->tries = 0;
   partial->deferred = FALSE;
 
@@ -157,20 +161,21 @@ on_data (McNode *node, McPeer *peer, McArrival arrival, const McData *data)
       : partial->gap_us * (2 * data->remaining + 4) +
           (data->remaining > 3 ? 4 * MC_BURST_PAUSE_US : MC_BURST_PAUSE_US / 3);
   if (data->remaining < MC_LONG_BURST)
-    pause += order_delay (partial, peer);
-  ask_at (partial, node->now + pause);
+    pause += order_delay (dist, partial, peer);
+  ask_at (dist, partial, dist->core->now + pause);
+  return fed;
 }
 
 /* Keeps quiet when `request` will bring this device enough too. */
 static void
-defer_to (
-    McStream *stream, McPeer *holder, const McRequest *request, guint32 segment)
+defer_to (McDistribution *dist, McStream *stream, McPeer *holder,
+    const McRequest *request, guint32 segment)
 {
-  McPartial *partial = mc_partial_find (stream, segment);
+  McPartial *partial = mc_partial_find (dist, stream, segment);
 
   if (!partial && request->dimensions == 0 &&
-      mc_partial_is_wanted (stream, segment))
-    partial = mc_partial_add (stream, segment);
+      mc_partial_is_wanted (dist, stream, segment))
+    partial = mc_partial_add (dist, stream, segment);
   if (!partial || partial->deferred ||
       (request->dimensions > 0 &&
           (!partial->decoder ||
@@ -178,43 +183,33 @@ defer_to (
     return;
   partial->deferred = TRUE;
   partial->holder = holder;
-  ask_at (partial, stream->node->now + patience (partial, holder));
+  ask_at (dist, partial, stream->core->now + patience (dist, partial, holder));
 }
 
-static void
-on_message (
-    McNode *node, McPeer *peer, McArrival arrival, McMessageType type, McIn *in)
+void
+mc_nc_p2_on_request (McDistribution *dist, McStream *stream, McPeer *peer,
+    const McRequest *request)
 {
-  McRequest request;
+  McPeer *holder = mc_peer_find_short (dist->group, request->device);
+  guint32 end = MIN (request->segment + request->run, stream->version.count);
+  gboolean shares_answer = holder && holder->hops == 1 &&
+      dist->kind == MC_DISTRIBUTOR_NC_P2 &&
+      holder->arrival != MC_ARRIVAL_UNICAST && !peer->edge;
 
-  if (type != MC_MESSAGE_REQUEST)
-    return;
-  mc_request_read (in, &request);
-
-  McStream *stream = in->failed ? NULL : mc_stream_find_tag (node, request.tag);
-  McPeer *holder = stream ? mc_peer_find_short (node, request.device) : NULL;
-  if (!holder)
-    return;
-
-  gboolean shares_answer = holder->hops == 1 &&
-      node->distributor == &mc_nc_p2 && holder->arrival != MC_ARRIVAL_UNICAST &&
-      !peer->edge;
-  for (guint i = 0; i < request.run; i++) {
-    if (request.segment + i >= stream->self.advert.count)
-      break;
-    if (holder == node->self)
-      mc_outbox_serve (stream, request.segment + i, peer, &request);
+  for (guint32 segment = request->segment; segment < end; segment++) {
+    if (holder == dist->group->self)
+      mc_outbox_serve (dist, stream, segment, peer, request);
     else if (shares_answer)
-      defer_to (stream, holder, &request, request.segment + i);
+      defer_to (dist, stream, holder, request, segment);
   }
 }
 
 static void
-run (McNode *node)
+run (McDistribution *dist)
 {
-  mc_partials_scan (node, MAX_OUTSTANDING,
-      (McTime) node->peers->len * MC_REQUEST_PER_DEVICE_US);
-  mc_partials_request (node, mc_nc_p2_request);
+  mc_partials_scan (dist, MAX_OUTSTANDING,
+      (McTime) dist->group->peers->len * MC_REQUEST_PER_DEVICE_US);
+  mc_partials_request (dist, mc_nc_p2_request);
 }
 
-const McDistributor mc_nc_p2 = { on_segment, on_data, on_message, run };
+const McDistributor mc_nc_p2 = { on_segment, on_data, run };

@@ -2,10 +2,12 @@
 
 #include "protocol/distribute/outbox.h"
 
+#include "protocol/content/demand.h"
 #include "protocol/distribute/burst.h"
-#include "protocol/status.h"
+#include "protocol/group/packet.h"
+#include "protocol/group/status.h"
 
-/* The edge is served in pieces, so that others can cut in. */
+/* The edge is served in short bursts, so that others can cut in. */
 #define EDGE_BURST 8
 
 enum {
@@ -17,84 +19,55 @@ enum {
   CLASS_DEAD,
 };
 
-static McBurstState *
-burst_of (McNode *node, guint link)
+static McBurst *
+burst_of (McDistribution *dist, guint link)
 {
-  if (!node->bursts[link])
-    node->bursts[link] = g_new0 (McBurstState, 1);
-  return node->bursts[link];
-}
-
-static McJob *
-find_or_add (McStream *stream, guint32 segment, McPeer *peer, McJobKind kind,
-    gboolean edge)
-{
-  McNode *node = stream->node;
-  McJob *job = NULL;
-
-  for (guint i = node->jobs->len; !job && i-- > 0;) {
-    McJob *other = g_ptr_array_index (node->jobs, i);
-    if (other->segment == segment && other->stream == stream &&
-        other->link == peer->address.link && other->kind == kind &&
-        other->edge == edge &&
-        (kind == MC_JOB_SHARED || mc_peer_set_has (&other->recipients, peer)))
-      job = other;
-  }
-  if (!job) {
-    if (node->jobs->len >= MC_MAX_JOBS)
-      return NULL;
-    job = g_new (McJob, 1);
-    *job = (McJob){ stream, segment, peer->address.link, kind, .edge = edge,
-      .created_at = node->now };
-    g_ptr_array_add (node->jobs, job);
-  }
-  mc_peer_set_add (&job->recipients, peer);
-  job->asked_at = node->now;
-  job->ranked_at = 0;
-  mc_node_schedule (node, MC_TASK_OUTBOX, node->now);
-  return job;
+  if (!dist->bursts[link])
+    dist->bursts[link] = g_new0 (McBurst, 1);
+  return dist->bursts[link];
 }
 
 void
-mc_outbox_push (McStream *stream, guint32 segment, McPeer *peer)
+mc_outbox_announce (McStream *stream, guint32 segment, McMessageType type)
 {
-  McJob *job = find_or_add (stream, segment, peer, MC_JOB_SHARED, FALSE);
+  guint8 buffer[32];
+  McOut body = MC_OUT_INIT (buffer);
 
-  if (job) {
-    job->push |= !job->whole && job->coded == 0;
-    job->whole = TRUE;
-  }
+  mc_request_write (
+      &body, &(McRequest){ .tag = stream->version.tags[0], segment });
+  mc_packet_queue_all (stream->group, type, &body);
 }
 
 guint
-mc_outbox_under_way (
-    McStream *stream, guint32 segment, const McPeer *peer, guint16 heard)
+mc_outbox_under_way (McDistribution *dist, McStream *stream, guint32 segment,
+    const McPeer *peer, guint16 heard)
 {
   guint link = peer->address.link;
 
-  return mc_burst_under_way (burst_of (stream->node, link),
-      stream->node->channels[link], stream, segment, peer, heard);
+  return mc_burst_under_way (burst_of (dist, link),
+      stream->group->channels[link], stream, segment, peer, heard);
 }
 
 void
-mc_outbox_serve (
-    McStream *stream, guint32 segment, McPeer *peer, const McRequest *request)
+mc_outbox_serve (McDistribution *dist, McStream *stream, guint32 segment,
+    McPeer *peer, const McRequest *request)
 {
-  McNode *node = stream->node;
-  guint under_way = mc_outbox_under_way (stream, segment, peer, request->heard);
+  guint under_way =
+      mc_outbox_under_way (dist, stream, segment, peer, request->heard);
   gboolean held = mc_stream_has (stream, segment);
   McMember *member = mc_stream_member (stream, peer);
 
-  if (request->dimensions > 0 && request->heard != peer->request_heard)
-    peer->served_at = node->now;
-  peer->request_heard = request->heard;
+  if (request->dimensions > 0 &&
+      request->heard != dist->exchanges[peer->slot].request_heard)
+    peer->served_at = stream->core->now;
+  dist->exchanges[peer->slot].request_heard = request->heard;
   if (under_way > 0 && under_way >= request->dimensions)
     return;
   /* Its advert is older than its request. */
-  if (member && member->advert.have.n < MC_MAX_HAVE_RANGES)
-    mc_ranges_remove (&member->advert.have, segment, segment + 1);
+  if (member && member->have.n < MC_MAX_HAVE_RANGES)
+    mc_ranges_remove (&member->have, segment, segment + 1);
 
-  McJob *job = find_or_add (stream, segment, peer, MC_JOB_SHARED,
+  McJob *job = mc_job_obtain (dist, stream, segment, peer, MC_JOB_SHARED,
       request->dimensions > 0 && peer->edge);
   if (!job)
     return;
@@ -104,77 +77,25 @@ mc_outbox_serve (
     job->coded = MAX (job->coded, request->dimensions - under_way);
   if (!held) {
     mc_stream_changed (stream);
-    mc_status_lazily (node);
+    mc_status_lazily (stream->group);
   }
 }
 
-McJob *
-mc_outbox_direct (
-    McStream *stream, guint32 segment, McPeer *peer, McJobKind kind)
-{
-  return find_or_add (stream, segment, peer, kind, FALSE);
-}
-
-static gboolean
-is_waiting (const McJob *job)
-{
-  return job->kind == MC_JOB_SHARED && !job->push &&
-      !mc_stream_has (job->stream, job->segment) &&
-      job->stream->node->now < job->asked_at + MC_RELAY_WANT_US;
-}
-
 void
-mc_outbox_promised (const McStream *stream, McRanges *promised)
+mc_outbox_promised (
+    McDistribution *dist, const McStream *stream, McRanges *promised)
 {
-  McNode *node = stream->node;
-
   promised->n = 0;
-  MC_FOREACH (McJob, job, node->jobs)
+  MC_FOREACH (McJob, job, dist->jobs)
     if (job->stream == stream && job->whole && job->kind == MC_JOB_SHARED &&
         mc_stream_has (stream, job->segment))
       mc_ranges_add (promised, job->segment, job->segment + 1);
   for (guint link = 0; link < MC_MAX_LINKS; link++) {
-    const McJob *job = node->bursts[link] ? &node->bursts[link]->job : NULL;
+    const McJob *job = dist->bursts[link] ? &dist->bursts[link]->job : NULL;
     if (job && job->stream == stream && job->whole &&
-        job->kind == MC_JOB_SHARED && node->bursts[link]->next_source == 0)
+        job->kind == MC_JOB_SHARED && dist->bursts[link]->next_source == 0)
       mc_ranges_add (promised, job->segment, job->segment + 1);
   }
-}
-
-gboolean
-mc_outbox_is_awaited_by (
-    const McStream *stream, guint32 segment, const McPeer *peer)
-{
-  MC_FOREACH (McJob, job, stream->node->jobs)
-    if (job->segment == segment && job->stream == stream && is_waiting (job) &&
-        (!peer || mc_peer_set_has (&job->recipients, peer)))
-      return TRUE;
-  return FALSE;
-}
-
-gboolean
-mc_outbox_awaits (const McStream *stream, guint32 segment)
-{
-  return mc_outbox_is_awaited_by (stream, segment, NULL);
-}
-
-void
-mc_outbox_list_awaited (const McStream *stream, McRanges *awaited)
-{
-  MC_FOREACH (McJob, job, stream->node->jobs)
-    if (job->stream == stream && is_waiting (job))
-      mc_ranges_add (awaited, job->segment, job->segment + 1);
-}
-
-gboolean
-mc_outbox_is_behind (McNode *node)
-{
-  guint late = 0;
-
-  MC_FOREACH (McJob, job, node->jobs)
-    late += job->push && node->now - job->created_at > MC_AIR_FULL_US &&
-        node->channels[job->link]->state.shared_medium;
-  return late > 0;
 }
 
 static gboolean
@@ -182,21 +103,21 @@ wants_push (const McJob *job, const McMember *member)
 {
   return mc_member_urgency (job->stream, member, job->segment) !=
       MC_NOT_WANTED &&
-      !(member->advert.flags & MC_ADVERT_SELF_FETCH &&
-          mc_ranges_has (&member->advert.requested, job->segment)) &&
+      !(member->roles & MC_ROLE_SELF_FETCH &&
+          mc_ranges_has (&member->requested, job->segment)) &&
       job->segment >= mc_member_own_zone (job->stream, member, MC_OWN_ZONE_US);
 }
 
 /* Brings the recipients up to date, and gives the job its place. */
 static void
-rank (McNode *node, McJob *job)
+rank (McDistribution *dist, McJob *job)
 {
   McStream *stream = job->stream;
   McPeerSet recipients = { 0 };
   gboolean optional = !job->push, edge = TRUE;
 
   job->urgency = MC_NOT_WANTED;
-  job->ranked_at = node->now;
+  job->ranked_at = dist->core->now;
   MC_FOREACH (McMember, member, stream->members) {
     McPeer *peer = member->peer;
 
@@ -206,7 +127,7 @@ rank (McNode *node, McJob *job)
         (job->push && !wants_push (job, member)))
       continue;
     mc_peer_set_add (&recipients, peer);
-    optional &= (member->advert.flags & MC_ADVERT_SELF_FETCH) != 0;
+    optional &= (member->roles & MC_ROLE_SELF_FETCH) != 0;
     edge = edge && peer->edge;
 
     guint64 urgency = mc_member_urgency (stream, member, job->segment);
@@ -219,7 +140,7 @@ rank (McNode *node, McJob *job)
   if (mc_peer_set_count (&recipients) == 0)
     job->class = CLASS_DEAD;
   else if (job->kind != MC_JOB_RECODED && !mc_stream_has (stream, job->segment))
-    job->class = is_waiting (job) ? CLASS_WAITING : CLASS_DEAD;
+    job->class = mc_job_is_waiting (dist, job) ? CLASS_WAITING : CLASS_DEAD;
   else if (edge && job->kind == MC_JOB_SHARED)
     job->class = CLASS_EDGE;
   else if (!job->whole)
@@ -229,28 +150,28 @@ rank (McNode *node, McJob *job)
 }
 
 static void
-remove_job (McNode *node, guint index)
+remove_job (McDistribution *dist, guint index)
 {
-  g_free (g_ptr_array_steal_index (node->jobs, index));
+  g_free (g_ptr_array_steal_index (dist->jobs, index));
 }
 
 static McJob *
-most_urgent (McNode *node, guint link)
+most_urgent (McDistribution *dist, guint link)
 {
   McJob *best = NULL;
 
-  for (guint i = 0; i < node->jobs->len;) {
-    McJob *job = g_ptr_array_index (node->jobs, i);
+  for (guint i = 0; i < dist->jobs->len;) {
+    McJob *job = g_ptr_array_index (dist->jobs, i);
 
     if (job->link == link &&
         (!job->ranked_at || job->class == CLASS_WAITING ||
-            node->now > job->ranked_at + MC_RANK_LIFE_US))
-      rank (node, job);
+            dist->core->now > job->ranked_at + MC_RANK_LIFE_US))
+      rank (dist, job);
     if (job->link == link && job->class == CLASS_DEAD) {
       /* Those who counted on its promise must not wait for it. */
       if (job->whole)
-        mc_status_lazily (node);
-      remove_job (node, i);
+        mc_status_lazily (dist->group);
+      remove_job (dist, i);
       continue;
     }
     if (job->link == link && job->class != CLASS_WAITING &&
@@ -263,10 +184,10 @@ most_urgent (McNode *node, guint link)
 }
 
 static McTime
-may_begin_at (McNode *node, McChannel *channel, const McJob *job)
+may_begin_at (McDistribution *dist, McChannel *channel, const McJob *job)
 {
   McPacer *pacer = &channel->pacer;
-  McTime at = mc_pacer_next (pacer, node->now);
+  McTime at = mc_pacer_next (pacer, dist->core->now);
 
   if (job->class == CLASS_EDGE) {
     McTime quiet_at =
@@ -276,9 +197,9 @@ may_begin_at (McNode *node, McChannel *channel, const McJob *job)
   }
   if ((job->whole || job->coded >= MC_LONG_BURST) &&
       job->kind == MC_JOB_SHARED && channel->state.shared_medium &&
-      pacer->packet_us >= MC_MIN_TURN_PACKET_US &&
-      !(mc_stream_flags (job->stream) & MC_ADVERT_LIVE)) {
-    McTime turn = mc_pacer_next_turn (pacer, node->self->id, node->now);
+      pacer->packet_us >= MC_MIN_TURN_PACKET_US && !job->stream->version.live) {
+    McTime turn =
+        mc_pacer_next_turn (pacer, dist->group->self->id, dist->core->now);
     McTime waiting_since = MAX (job->created_at, pacer->drained_at);
 
     at = MAX (at,
@@ -289,53 +210,55 @@ may_begin_at (McNode *node, McChannel *channel, const McJob *job)
 }
 
 static void
-run_link (McNode *node, McChannel *channel)
+run_link (McDistribution *dist, McChannel *channel)
 {
-  McBurstState *burst = burst_of (node, channel->index);
+  McBurst *burst = burst_of (dist, channel->index);
 
   for (;;) {
     McTime at =
-        burst->job.stream ? mc_burst_continue (node, channel, burst) : MC_NEVER;
-    McJob *job = at == MC_NEVER ? most_urgent (node, channel->index) : NULL;
+        burst->job.stream ? mc_burst_continue (dist, channel, burst) : MC_NEVER;
+    McJob *job = at == MC_NEVER ? most_urgent (dist, channel->index) : NULL;
 
     if (job)
-      at = may_begin_at (node, channel, job);
-    if (!job || at > node->now) {
-      mc_node_schedule (node, MC_TASK_OUTBOX, at);
+      at = may_begin_at (dist, channel, job);
+    if (!job || at > dist->core->now) {
+      mc_task_at (&dist->sending, at);
       return;
     }
-    rank (node, job);
+    rank (dist, job);
     if (job->class == CLASS_EDGE && !job->whole && job->coded > EDGE_BURST) {
       McJob part = *job;
       part.coded = EDGE_BURST;
       job->coded -= EDGE_BURST;
       part.more = job->coded;
-      if (mc_burst_begin (burst, &part))
+      if (mc_burst_begin (dist, burst, &part))
         continue;
     } else if (job->class < CLASS_WAITING) {
-      mc_burst_begin (burst, job);
+      mc_burst_begin (dist, burst, job);
     }
-    g_ptr_array_remove (node->jobs, job);
+    g_ptr_array_remove (dist->jobs, job);
     g_free (job);
   }
 }
 
 void
-mc_outbox_run (McNode *node)
+mc_outbox_run (McDistribution *dist)
 {
   for (guint link = 0; link < MC_MAX_LINKS; link++)
-    if (node->channels[link] && (node->jobs->len > 0 || node->bursts[link]))
-      run_link (node, node->channels[link]);
-  if (node->jobs->len > 0)
-    mc_node_schedule (node, MC_TASK_OUTBOX, node->now + MC_RELAY_WANT_US);
+    if (dist->group->channels[link] &&
+        (dist->jobs->len > 0 || dist->bursts[link]))
+      run_link (dist, dist->group->channels[link]);
+  if (dist->jobs->len > 0)
+    mc_task_at (&dist->sending, dist->core->now + MC_RELAY_WANT_US);
 }
 
 void
-mc_outbox_brake (McStream *stream, guint32 segment, const McPeer *peer)
+mc_outbox_brake (
+    McDistribution *dist, McStream *stream, guint32 segment, const McPeer *peer)
 {
-  McBurstState *burst = stream->node->bursts[peer->address.link];
+  McBurst *burst = dist->bursts[peer->address.link];
 
-  MC_FOREACH (McJob, job, stream->node->jobs) {
+  MC_FOREACH (McJob, job, dist->jobs) {
     if (job->stream == stream && job->segment == segment) {
       mc_peer_set_remove (&job->recipients, peer);
       job->ranked_at = 0;
@@ -348,15 +271,13 @@ mc_outbox_brake (McStream *stream, guint32 segment, const McPeer *peer)
 }
 
 void
-mc_outbox_forget_stream (McStream *stream)
+mc_outbox_forget_stream (McDistribution *dist, McStream *stream)
 {
-  McNode *node = stream->node;
-
-  for (guint i = node->jobs->len; i-- > 0;)
-    if (((McJob *) g_ptr_array_index (node->jobs, i))->stream == stream)
-      remove_job (node, i);
+  for (guint i = dist->jobs->len; i-- > 0;)
+    if (((McJob *) g_ptr_array_index (dist->jobs, i))->stream == stream)
+      remove_job (dist, i);
   for (guint link = 0; link < MC_MAX_LINKS; link++) {
-    McBurstState *burst = node->bursts[link];
+    McBurst *burst = dist->bursts[link];
 
     if (burst && burst->job.stream == stream)
       mc_burst_end (burst);
@@ -367,16 +288,16 @@ mc_outbox_forget_stream (McStream *stream)
 }
 
 void
-mc_outbox_forget_peer (McNode *node, const McPeer *peer)
+mc_outbox_forget_peer (McDistribution *dist, const McPeer *peer)
 {
-  MC_FOREACH (McJob, job, node->jobs) {
+  MC_FOREACH (McJob, job, dist->jobs) {
     mc_peer_set_remove (&job->recipients, peer);
     job->ranked_at = 0;
   }
   for (guint link = 0; link < MC_MAX_LINKS; link++) {
-    if (node->bursts[link]) {
-      mc_peer_set_remove (&node->bursts[link]->job.recipients, peer);
-      node->bursts[link]->route_left = 0;
+    if (dist->bursts[link]) {
+      mc_peer_set_remove (&dist->bursts[link]->job.recipients, peer);
+      dist->bursts[link]->route_left = 0;
     }
   }
 }

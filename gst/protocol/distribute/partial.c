@@ -1,18 +1,19 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Decodes segments as their packets come. */
+#include "protocol/distribute/partial.h"
 
 #include "protocol/content/block.h"
-#include "protocol/content/cache.h"
-#include "protocol/distribute/distributor.h"
+#include "protocol/content/content.h"
+#include "protocol/content/demand.h"
+#include "protocol/distribute/job.h"
+#include "protocol/group/channel.h"
 #include "protocol/group/mesh.h"
-#include "protocol/distribute/outbox.h"
-#include "protocol/status.h"
+#include "protocol/group/status.h"
 
 McPartial *
-mc_partial_find (const McStream *stream, guint32 segment)
+mc_partial_find (McDistribution *dist, const McStream *stream, guint32 segment)
 {
-  GPtrArray *partials = stream->node->partials;
+  GPtrArray *partials = dist->partials;
 
   for (guint i = partials->len; i-- > 0;) {
     McPartial *partial = g_ptr_array_index (partials, i);
@@ -22,50 +23,44 @@ mc_partial_find (const McStream *stream, guint32 segment)
   return NULL;
 }
 
-static gsize
-decoder_size (const McPartial *partial)
-{
-  return (gsize) partial->count *
-      partial->stream->self.advert.geometry.symbol_size;
-}
-
 void
-mc_partial_free (McPartial *partial)
+mc_partial_free (McDistribution *dist, McPartial *partial)
 {
-  McNode *node = partial->stream->node;
-
-  node->partial_bytes -= decoder_size (partial);
+  dist->partial_bytes -= partial->size;
   g_clear_pointer (&partial->decoder, mc_decoder_free);
-  g_ptr_array_remove (node->partials, partial);
+  g_ptr_array_remove (dist->partials, partial);
   g_free (partial);
 }
 
 gboolean
-mc_partial_is_wanted (const McStream *stream, guint32 segment)
+mc_partial_is_wanted (
+    McDistribution *dist, const McStream *stream, guint32 segment)
 {
   return mc_member_urgency (stream, &stream->self, segment) != MC_NOT_WANTED ||
-      mc_outbox_awaits (stream, segment);
+      mc_job_is_awaited (dist, stream, segment, NULL);
 }
 
 static guint64
-worth (const McStream *stream, guint32 segment)
+worth (McDistribution *dist, const McStream *stream, guint32 segment)
 {
   guint64 urgency = mc_member_urgency (stream, &stream->self, segment);
 
-  if (urgency == MC_NOT_WANTED && mc_outbox_awaits (stream, segment))
+  if (urgency == MC_NOT_WANTED &&
+      mc_job_is_awaited (dist, stream, segment, NULL))
     urgency = MIN (mc_stream_urgency (stream, segment), MC_NOT_WANTED - 1);
   return urgency;
 }
 
 /* Drops the least urgent partial, unless `segment` is less urgent still. */
 static gboolean
-evict_for (McStream *stream, guint32 segment, gboolean decoding)
+evict_for (
+    McDistribution *dist, McStream *stream, guint32 segment, gboolean decoding)
 {
   McPartial *victim = NULL;
-  guint64 least = worth (stream, segment);
+  guint64 least = worth (dist, stream, segment);
 
-  MC_FOREACH (McPartial, partial, stream->node->partials) {
-    guint64 urgency = worth (partial->stream, partial->segment);
+  MC_FOREACH (McPartial, partial, dist->partials) {
+    guint64 urgency = worth (dist, partial->stream, partial->segment);
 
     if ((partial->decoder || !decoding) &&
         (urgency > least || (!victim && urgency == MC_NOT_WANTED))) {
@@ -74,17 +69,15 @@ evict_for (McStream *stream, guint32 segment, gboolean decoding)
     }
   }
   if (victim)
-    mc_partial_free (victim);
+    mc_partial_free (dist, victim);
   return victim != NULL;
 }
 
 McPartial *
-mc_partial_add (McStream *stream, guint32 segment)
+mc_partial_add (McDistribution *dist, McStream *stream, guint32 segment)
 {
-  McNode *node = stream->node;
-
-  if (node->partials->len >= MC_MAX_PARTIALS &&
-      !evict_for (stream, segment, FALSE))
+  if (dist->partials->len >= MC_MAX_PARTIALS &&
+      !evict_for (dist, stream, segment, FALSE))
     return NULL;
 
   McPartial *partial = g_new0 (McPartial, 1);
@@ -92,55 +85,56 @@ mc_partial_add (McStream *stream, guint32 segment)
   partial->segment = segment;
   partial->request_at = MC_NEVER;
   partial->gap_us = MC_GUESSED_PACKET_US;
-  g_ptr_array_add (node->partials, partial);
+  g_ptr_array_add (dist->partials, partial);
   return partial;
 }
 
-gboolean
-mc_partial_is_arriving (const McStream *stream, guint32 segment)
+void
+mc_partials_note_arriving (McDistribution *dist)
 {
-  const McPartial *partial = mc_partial_find (stream, segment);
-
-  return partial && partial->decoder &&
-      stream->node->now - partial->heard_at < MC_ARRIVING_US;
+  MC_FOREACH (McStream, stream, dist->content->streams)
+    stream->arriving.n = 0;
+  MC_FOREACH (McPartial, partial, dist->partials)
+    if (partial->decoder &&
+        dist->core->now - partial->heard_at < MC_ARRIVING_US)
+      mc_ranges_add (
+          &partial->stream->arriving, partial->segment, partial->segment + 1);
 }
 
 /* What is heard ahead of a reader is kept too, while there is room: it would
  * have to cross the air again. */
 static gboolean
-is_welcome (const McStream *stream, const McData *data)
+is_welcome (McDistribution *dist, const McStream *stream, const McData *data)
 {
-  const McNode *node = stream->node;
-  const McAdvert *advert = &stream->self.advert;
-
-  if (stream->fatal_error || stream->writer)
+  if (stream->fatal_error || stream->writing)
     return FALSE;
-  return mc_partial_is_wanted (stream, data->segment) ||
+  return mc_partial_is_wanted (dist, stream, data->segment) ||
       (data->pass_on && stream->guest) ||
-      (advert->n_windows > 0 &&
+      (stream->self.windows.n > 0 &&
           (data->pass_on ||
-              (data->segment >= advert->windows[0].start &&
-                  node->held_bytes < node->cache_bytes / 4 * 3)));
+              (data->segment >= stream->self.windows.at[0].start &&
+                  stream->content->held_bytes <
+                      stream->content->cache_bytes / 4 * 3)));
 }
 
 static McPartial *
-begin_decoding (McStream *stream, const McData *data)
+begin_decoding (McDistribution *dist, McStream *stream, const McData *data)
 {
-  McNode *node = stream->node;
   gsize size = data->count * data->symbol_size;
 
-  if (!is_welcome (stream, data))
+  if (!is_welcome (dist, stream, data))
     return NULL;
-  while (node->partial_bytes + size > MC_MAX_PARTIAL_BYTES)
-    if (!evict_for (stream, data->segment, TRUE))
+  while (dist->partial_bytes + size > MC_MAX_PARTIAL_BYTES)
+    if (!evict_for (dist, stream, data->segment, TRUE))
       return NULL;
 
-  McPartial *partial = mc_partial_find (stream, data->segment);
-  if (!partial && !(partial = mc_partial_add (stream, data->segment)))
+  McPartial *partial = mc_partial_find (dist, stream, data->segment);
+  if (!partial && !(partial = mc_partial_add (dist, stream, data->segment)))
     return NULL;
   partial->count = data->count;
+  partial->size = size;
   partial->decoder = mc_decoder_new (data->count, data->symbol_size);
-  node->partial_bytes += size;
+  dist->partial_bytes += size;
   return partial;
 }
 
@@ -163,49 +157,44 @@ decode (McPartial *partial, const McData *data)
 /* One bad packet spoils the whole segment, so any sender may be to blame.
  * A sole sender is not asked for it again. */
 static void
-reject (McPartial *partial)
+reject (McDistribution *dist, McPartial *partial)
 {
   McStream *stream = partial->stream;
-  McNode *node = stream->node;
 
-  node->stats.bad_segments++;
-  mc_node_notice (node, MC_NOTICE_BAD_SEGMENT,
+  dist->bad_segments++;
+  mc_core_notice (stream->core, MC_NOTICE_BAD_SEGMENT,
       "A segment from the group failed its digest; it is fetched again.");
   MC_FOREACH (McMember, member, stream->members) {
     if (mc_peer_set_has (&partial->senders, member->peer) &&
         mc_peer_set_count (&partial->senders) == 1 &&
         member->spoiled.n < MC_MAX_HAVE_RANGES) {
       mc_ranges_add (&member->spoiled, partial->segment, partial->segment + 1);
-      member->spoiled_at = node->now;
+      member->spoiled_at = stream->core->now;
     }
   }
-  mc_partial_free (partial);
+  mc_partial_free (dist, partial);
   mc_stream_changed (stream);
 }
 
 static McFed
-complete (McPartial *partial)
+complete (McDistribution *dist, McPartial *partial)
 {
   McStream *stream = partial->stream;
-  McNode *node = stream->node;
   guint32 segment = partial->segment;
   McPeer *pass_on = partial->pass_on;
   g_autoptr (GBytes) block =
       mc_decoder_finish (g_steal_pointer (&partial->decoder));
 
   if (!mc_block_is_sound (stream, segment, block)) {
-    reject (partial);
-    return MC_FED_IGNORED;
+    reject (dist, partial);
+    return (McFed){ MC_FED_IGNORED };
   }
-  mc_partial_free (partial);
-  node->stats.group_bytes += mc_block_data_size (block);
-  stream->group_bytes += mc_block_data_size (block);
-  mc_cache_put (stream, segment, block, FALSE);
-  if (pass_on)
-    node->distributor->on_segment (stream, segment, pass_on);
-  if (pass_on || (node->mesh_since && mc_mesh_is_relay (node)))
-    mc_status_soon (node);
-  return MC_FED_COMPLETE;
+  mc_partial_free (dist, partial);
+  mc_stream_add (stream, segment, block, MC_FROM_GROUP);
+  if (pass_on ||
+      (stream->group->mesh_since && mc_mesh_is_relay (stream->group)))
+    mc_status_soon (stream->group);
+  return (McFed){ MC_FED_COMPLETE, stream, .pass_on = pass_on };
 }
 
 /* A sender of source or seeded packets has the segment, and keeps no promise
@@ -217,96 +206,83 @@ learn_from_sender (McStream *stream, McPeer *peer, const McData *data)
 
   if (!member || !member->agrees || data->coding == MC_DATA_RECODED)
     return;
-  if (member->advert.promised.n < MC_MAX_HAVE_RANGES)
-    mc_ranges_remove (
-        &member->advert.promised, data->segment, data->segment + 1);
+  if (member->promised.n < MC_MAX_HAVE_RANGES)
+    mc_ranges_remove (&member->promised, data->segment, data->segment + 1);
   if (mc_member_has (member, data->segment))
     return;
   /* Cut segments are made in order: one that was missed whole shows here. */
-  if (member->advert.flags & MC_ADVERT_PRODUCING &&
-      mc_stream_flags (stream) & MC_ADVERT_CUT && member->advert.have.n > 0)
-    mc_ranges_add (&member->advert.have, mc_ranges_end (&member->advert.have),
-        data->segment);
+  if (member->roles & MC_ROLE_PRODUCING && stream->version.cut &&
+      member->have.n > 0)
+    mc_ranges_add (&member->have, mc_ranges_end (&member->have), data->segment);
   mc_member_gained (stream, member, data->segment);
 }
 
 McFed
-mc_partial_feed (McNode *node, McPeer *peer, const McData *data,
-    McStream **stream_out, McPartial **partial_out)
+mc_partial_feed (McDistribution *dist, McPeer *peer, const McData *data)
 {
-  McStream *stream = mc_stream_find_tag (node, data->tag);
-  const McGeometry *geometry = stream ? &stream->self.advert.geometry : NULL;
+  McStream *stream = mc_stream_find_tag (dist->content, data->tag);
+  const McGeometry *geometry = stream ? &stream->version.geometry : NULL;
 
-  *stream_out = stream;
-  *partial_out = NULL;
   if (!stream || data->symbol_size != geometry->symbol_size ||
       data->count > geometry->generation_size ||
-      data->segment >= stream->self.advert.count)
-    return MC_FED_IGNORED;
+      data->segment >= stream->version.count)
+    return (McFed){ MC_FED_IGNORED };
 
-  McPartial *partial = mc_partial_find (stream, data->segment);
+  McPartial *partial = mc_partial_find (dist, stream, data->segment);
   if (!partial || partial->holder != peer || !partial->decoder)
     learn_from_sender (stream, peer, data);
   if (mc_stream_has (stream, data->segment)) {
-    node->stats.redundant_packets++;
-    return MC_FED_REDUNDANT;
+    dist->redundant_packets++;
+    return (McFed){ MC_FED_REDUNDANT, stream };
   }
   if ((!partial || !partial->decoder) &&
-      !(partial = begin_decoding (stream, data)))
-    return MC_FED_IGNORED;
+      !(partial = begin_decoding (dist, stream, data)))
+    return (McFed){ MC_FED_IGNORED };
   if (partial->count != data->count) {
-    reject (partial);
-    return MC_FED_IGNORED;
+    reject (dist, partial);
+    return (McFed){ MC_FED_IGNORED };
   }
 
-  McTime gap = node->now - partial->heard_at;
+  McTime gap = dist->core->now - partial->heard_at;
   if (partial->heard_at && gap < MC_ARRIVING_US / 4)
     partial->gap_us += (gap - partial->gap_us) / 8;
-  partial->heard_at = node->now;
+  partial->heard_at = dist->core->now;
   partial->holder = peer;
   if (data->pass_on &&
-      mc_channel_hub (node, node->channels[peer->address.link]) == node->self)
+      mc_channel_hub (dist->group, mc_channel_of (dist->group, peer)) ==
+          dist->group->self)
     partial->pass_on = peer;
-  *partial_out = partial;
+
   if (!decode (partial, data)) {
-    node->stats.redundant_packets++;
-    return MC_FED_REDUNDANT;
+    dist->redundant_packets++;
+    return (McFed){ MC_FED_REDUNDANT, stream, partial };
   }
 
-  peer->received_bytes += data->symbol_size;
-  stream->progress_at = node->now;
+  dist->exchanges[peer->slot].received_bytes += data->symbol_size;
+  stream->progress_at = dist->core->now;
   mc_peer_set_add (&partial->senders, peer);
   if (mc_decoder_rank (partial->decoder) < partial->count)
-    return MC_FED_INNOVATIVE;
-  *partial_out = NULL;
-  return complete (partial);
+    return (McFed){ MC_FED_INNOVATIVE, stream, partial };
+
+  return complete (dist, partial);
 }
 
 void
-mc_partials_forget_segment (McStream *stream, guint32 segment)
+mc_partials_forget_stream (McDistribution *dist, McStream *stream)
 {
-  McPartial *partial = mc_partial_find (stream, segment);
-
-  if (partial)
-    mc_partial_free (partial);
-}
-
-void
-mc_partials_forget_stream (McStream *stream)
-{
-  GPtrArray *partials = stream->node->partials;
+  GPtrArray *partials = dist->partials;
 
   for (guint i = partials->len; i-- > 0;) {
     McPartial *partial = g_ptr_array_index (partials, i);
     if (partial->stream == stream)
-      mc_partial_free (partial);
+      mc_partial_free (dist, partial);
   }
 }
 
 void
-mc_partials_forget_peer (McNode *node, const McPeer *peer)
+mc_partials_forget_peer (McDistribution *dist, const McPeer *peer)
 {
-  MC_FOREACH (McPartial, partial, node->partials) {
+  MC_FOREACH (McPartial, partial, dist->partials) {
     if (partial->holder == peer)
       partial->holder = NULL;
     if (partial->pass_on == peer)

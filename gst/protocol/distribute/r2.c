@@ -7,9 +7,10 @@
  * R2 itself has no requests. A segment that its pushes leave incomplete, or
  * that was spread before a device came, is asked for as MicroNC-P2 would. */
 
-#include "protocol/content/cache.h"
+#include "protocol/content/demand.h"
 #include "protocol/distribute/distributor.h"
 #include "protocol/distribute/outbox.h"
+#include "protocol/distribute/pull.h"
 
 /* The paper's delta. */
 #define REDUNDANCY_PERCENT 3
@@ -22,84 +23,60 @@ redundancy (guint dimensions)
 }
 
 static void
-push (McStream *stream, guint32 segment, guint packets, const McPeer *except)
+push (McDistribution *dist, McStream *stream, guint32 segment, guint packets,
+    const McPeer *except)
 {
   MC_FOREACH (McMember, member, stream->members) {
     if (member->peer->hops != 1 || member->peer == except ||
         mc_member_urgency (stream, member, segment) == MC_NOT_WANTED)
       continue;
 
-    McJob *job =
-        mc_outbox_direct (stream, segment, member->peer, MC_JOB_RECODED);
+    McJob *job = mc_job_obtain (
+        dist, stream, segment, member->peer, MC_JOB_RECODED, FALSE);
     if (job)
       job->coded += packets;
   }
 }
 
 static void
-on_segment (McStream *stream, guint32 segment, McPeer *passed_on)
+on_segment (McDistribution *dist, const McStreamEvent *made, McPeer *passed_on)
 {
-  g_autoptr (GBytes) block = mc_cache_get (stream, segment);
-
-  if (!block || passed_on)
+  if (passed_on)
     return;
-
-  guint count = (guint) (g_bytes_get_size (block) /
-      stream->self.advert.geometry.symbol_size);
-  mc_distributor_announce (stream, segment, MC_MESSAGE_BRAKE);
-  push (stream, segment, count + redundancy (count), NULL);
+  mc_outbox_announce (made->stream, made->segment, MC_MESSAGE_BRAKE);
+  push (dist, made->stream, made->segment,
+      made->dimensions + redundancy (made->dimensions), NULL);
 }
 
-static void
-on_data (McNode *node, McPeer *peer, McArrival arrival, const McData *data)
+static McFed
+on_data (
+    McDistribution *dist, McPeer *peer, McArrival arrival, const McData *data)
 {
-  McStream *stream;
-  McPartial *partial;
-
   if (arrival == MC_ARRIVAL_OVERHEARD)
-    return;
+    return (McFed){ MC_FED_IGNORED };
 
-  McFed fed = mc_partial_feed (node, peer, data, &stream, &partial);
-  if (fed == MC_FED_INNOVATIVE) {
-    push (stream, data->segment, 1, peer);
-  } else if (fed == MC_FED_COMPLETE) {
-    mc_distributor_announce (stream, data->segment, MC_MESSAGE_BRAKE);
-    push (stream, data->segment, 1 + redundancy (data->count), peer);
+  McFed fed = mc_partial_feed (dist, peer, data);
+  if (fed.kind == MC_FED_INNOVATIVE) {
+    push (dist, fed.stream, data->segment, 1, peer);
+    fed.partial->request_at = dist->core->now + MC_PUSH_RECOVERY_US;
+    mc_task_at (&dist->asking, fed.partial->request_at);
+  } else if (fed.kind == MC_FED_COMPLETE) {
+    mc_outbox_announce (fed.stream, data->segment, MC_MESSAGE_BRAKE);
+    push (dist, fed.stream, data->segment, 1 + redundancy (data->count), peer);
   }
-  if (partial && fed == MC_FED_INNOVATIVE) {
-    partial->request_at = node->now + MC_PUSH_RECOVERY_US;
-    mc_node_schedule (node, MC_TASK_DISTRIBUTOR, partial->request_at);
-  }
+  return fed;
 }
 
 static void
-on_message (
-    McNode *node, McPeer *peer, McArrival arrival, McMessageType type, McIn *in)
+run (McDistribution *dist)
 {
-  McRequest request;
+  guint known = dist->partials->len;
 
-  if (type != MC_MESSAGE_BRAKE)
-    return;
-  mc_request_read (in, &request);
-
-  McStream *stream = in->failed ? NULL : mc_stream_find_tag (node, request.tag);
-  McMember *member = stream ? mc_stream_member (stream, peer) : NULL;
-  if (member && request.segment < stream->self.advert.count) {
-    mc_member_gained (stream, member, request.segment);
-    mc_outbox_brake (stream, request.segment, peer);
-  }
+  mc_partials_scan (dist, MAX_RECOVERIES, 0);
+  for (guint i = known; i < dist->partials->len; i++)
+    ((McPartial *) g_ptr_array_index (dist->partials, i))->request_at =
+        dist->core->now + MC_PUSH_RECOVERY_US;
+  mc_partials_request (dist, mc_nc_p2_request);
 }
 
-static void
-run (McNode *node)
-{
-  guint known = node->partials->len;
-
-  mc_partials_scan (node, MAX_RECOVERIES, 0);
-  for (guint i = known; i < node->partials->len; i++)
-    ((McPartial *) g_ptr_array_index (node->partials, i))->request_at =
-        node->now + MC_PUSH_RECOVERY_US;
-  mc_partials_request (node, mc_nc_p2_request);
-}
-
-const McDistributor mc_r2_push = { on_segment, on_data, on_message, run };
+const McDistributor mc_r2_push = { on_segment, on_data, run };

@@ -2,8 +2,9 @@
 
 #include "protocol/download/coordinator.h"
 
+#include "protocol/content/demand.h"
+#include "protocol/download/backlog.h"
 #include "protocol/group/mesh.h"
-#include "protocol/download/uplink.h"
 
 #define MAX_WORK 4096
 #define MAX_ASSIGN_TRIES 5
@@ -12,36 +13,38 @@
 /* A link that has fallen to this is out of service. */
 #define DEAD_RATE 256
 
-/* A device's link in the plan. Times are in seconds from now. */
+/* A device's uplink in use. Times are in seconds from now. */
 typedef struct {
-  gdouble rate; /* 0: not in the plan */
+  gdouble rate; /* 0: not in use */
   gboolean measured;
   gdouble busy; /* until its backlog and all that is pencilled in is done */
   gdouble owned; /* until it has done its backlog's segments so far */
   gdouble limit; /* K */
   gboolean held_back;
-} Link;
+} Uplink;
 
-/* A link's part in one stream. */
+/* An uplink's part in one stream. */
 typedef struct {
   McMember *member;
-  Link *link;
+  Uplink *uplink;
   McRanges add, revoke;
   guint32 run_next;
   guint run_left;
   gboolean run_is_firm;
 } Worker;
 
+/* The plan for one stream. */
 typedef struct {
+  McSupply *supply;
   McStream *stream;
   McRanges needed;
   Worker *workers;
   guint n_workers;
   gdouble rate; /* of them all */
-} Job;
+} Plan;
 
 typedef struct {
-  Job *job;
+  Plan *plan;
   guint32 segment;
   guint64 urgency;
 } Work;
@@ -53,92 +56,95 @@ mc_coordinator_of (const McStream *stream)
 
   MC_FOREACH (McMember, member, stream->members)
     if (mc_member_is_present (member) &&
-        (member->advert.n_windows > 0 ||
-            member->advert.flags & MC_ADVERT_CAN_FETCH) &&
+        (member->windows.n > 0 || member->roles & MC_ROLE_CAN_FETCH) &&
         (!lowest || member->peer->id < lowest->id))
       lowest = member->peer;
   return lowest;
 }
 
 static void
-note_assignment (McStream *stream, McMember *member, const McRanges *add,
+note_assignment (McSupply *supply, McMember *member, const McRanges *add,
     const McRanges *revoke)
 {
+  McStream *stream = supply->stream;
+
   if (member == &stream->self) {
-    mc_uplink_assign (stream, add, revoke);
+    mc_backlog_assign (supply, add, revoke);
     return;
   }
   if (member->assigned.n < MC_MAX_HAVE_RANGES)
     mc_ranges_unite (&member->assigned, add);
   mc_ranges_subtract (&member->assigned, revoke);
-  if (member->advert.backlog.n < MC_MAX_HAVE_RANGES) {
-    mc_ranges_subtract (&member->advert.backlog, revoke);
-    mc_ranges_subtract (&member->advert.requested, revoke);
+  if (member->backlog.n < MC_MAX_HAVE_RANGES) {
+    mc_ranges_subtract (&member->backlog, revoke);
+    mc_ranges_subtract (&member->requested, revoke);
   }
-  member->assigned_at = stream->node->now;
+  member->assigned_at = stream->core->now;
 }
 
 void
-mc_coordinator_on_assign (McNode *node, McIn *in)
+mc_coordinator_on_assign (McDownload *download, McIn *in)
 {
   g_auto (McAssign) assign = { 0 };
 
   mc_assign_read (in, &assign);
 
-  McStream *stream = in->failed ? NULL : mc_stream_find (node, assign.stream);
-  McPeer *peer = stream ? mc_peer_find_short (node, assign.device) : NULL;
+  McStream *stream =
+      in->failed ? NULL : mc_stream_find (download->content, assign.stream);
+  McPeer *peer =
+      stream ? mc_peer_find_short (download->group, assign.device) : NULL;
   McMember *member = peer ? mc_stream_member (stream, peer) : NULL;
   if (member)
-    note_assignment (stream, member, &assign.add, &assign.revoke);
+    note_assignment (
+        mc_supply_of (download, stream), member, &assign.add, &assign.revoke);
 }
 
 static void
-tell (McStream *stream, McMember *member, const McRanges *add,
+tell (McSupply *supply, McMember *member, const McRanges *add,
     const McRanges *revoke)
 {
-  McNode *node = stream->node;
+  McStream *stream = supply->stream;
   guint8 buffer[MC_MAX_CONTROL_SIZE];
   McOut body = MC_OUT_INIT (buffer);
 
-  note_assignment (stream, member, add, revoke);
+  note_assignment (supply, member, add, revoke);
   if (member == &stream->self)
     return;
 
-  McAssign assign = { stream->self.advert.stream, (McShortId) member->peer->id,
+  McAssign assign = { stream->id, (McShortId) member->peer->id,
     member->assigned, *revoke };
   mc_assign_write (&body, &assign);
-  mc_mesh_send_assign (node, member->peer, &body);
+  mc_mesh_send_assign (stream->group, member->peer, &body);
 }
 
 static void
-send_orders (Job *job)
+send_orders (Plan *plan)
 {
-  McNode *node = job->stream->node;
   McTime retry_us = MC_ASSIGN_RETRY_US +
-      (McTime) node->peers->len * MC_ASSIGN_RETRY_PER_DEVICE_US;
+      (McTime) plan->stream->group->peers->len * MC_ASSIGN_RETRY_PER_DEVICE_US;
 
-  for (guint i = 0; i < job->n_workers; i++) {
-    Worker *worker = &job->workers[i];
+  for (guint i = 0; i < plan->n_workers; i++) {
+    Worker *worker = &plan->workers[i];
     McMember *member = worker->member;
-    gboolean overdue =
-        member->assigned.n > 0 && node->now >= member->assigned_at + retry_us;
+    gboolean overdue = member->assigned.n > 0 &&
+        plan->stream->core->now >= member->assigned_at + retry_us;
 
     if (member->assigned.n == 0)
       member->assign_tries = 0;
     if (overdue && ++member->assign_tries > MAX_ASSIGN_TRIES)
       member->assigned.n = 0;
     else if (overdue || worker->add.n > 0 || worker->revoke.n > 0)
-      tell (job->stream, member, &worker->add, &worker->revoke);
+      tell (plan->supply, member, &worker->add, &worker->revoke);
     if (member->assigned.n > 0)
-      mc_node_schedule (
-          node, MC_TASK_COORDINATOR, member->assigned_at + retry_us);
+      mc_task_at (
+          &plan->supply->download->planning, member->assigned_at + retry_us);
   }
 }
 
 static gboolean
 can_take_work (const Worker *worker)
 {
-  return worker->member->advert.flags & MC_ADVERT_CAN_FETCH &&
+  return worker->member->roles & MC_ROLE_CAN_FETCH &&
       !(worker->member->peer->hello.flags & MC_HELLO_AIR_FULL);
 }
 
@@ -147,28 +153,28 @@ is_downloading (const Worker *worker)
 {
   const McMember *member = worker->member;
 
-  return member->advert.flags & MC_ADVERT_PRODUCING ||
-      member->advert.backlog.n > 0 || member->assigned.n > 0;
+  return member->roles & MC_ROLE_PRODUCING || member->backlog.n > 0 ||
+      member->assigned.n > 0;
 }
 
 /* With no ranges, one device downloads it all. */
 static void
-plan_sequential (Job *job)
+plan_sequential (Plan *plan)
 {
   Worker *best = NULL;
   gdouble best_score = -1;
 
-  for (guint i = 0; i < job->n_workers; i++) {
-    Worker *worker = &job->workers[i];
-    const McAdvert *advert = &worker->member->advert;
-    gdouble score = worker->link->rate / (worker->link->rate + GUESSED_RATE);
+  for (guint i = 0; i < plan->n_workers; i++) {
+    Worker *worker = &plan->workers[i];
+    gdouble score =
+        worker->uplink->rate / (worker->uplink->rate + GUESSED_RATE);
 
-    if (advert->flags & MC_ADVERT_PRODUCING)
-      score = 2 + mc_ranges_end (&advert->have);
+    if (worker->member->roles & MC_ROLE_PRODUCING)
+      score = 2 + mc_ranges_end (&worker->member->have);
     else if (is_downloading (worker))
       score = 1;
-    if (worker->link->measured && worker->link->rate <= DEAD_RATE &&
-        job->needed.n > 0)
+    if (worker->uplink->measured && worker->uplink->rate <= DEAD_RATE &&
+        plan->needed.n > 0)
       score = score >= 1 ? -0.25 : -0.5;
     if (score > best_score) {
       best = worker;
@@ -176,23 +182,23 @@ plan_sequential (Job *job)
     }
   }
 
-  for (guint i = 0; i < job->n_workers; i++) {
-    Worker *worker = &job->workers[i];
+  for (guint i = 0; i < plan->n_workers; i++) {
+    Worker *worker = &plan->workers[i];
     if (worker != best && is_downloading (worker))
       mc_ranges_add (&worker->revoke, 0, MC_MAX_SEGMENTS);
   }
-  if (best && !is_downloading (best) && job->needed.n > 0) {
+  if (best && !is_downloading (best) && plan->needed.n > 0) {
     /* Of a live stream only what is yet to come can be fetched. */
-    guint32 next = job->needed.at[job->needed.n - 1].start;
+    guint32 next = plan->needed.at[plan->needed.n - 1].start;
     mc_ranges_add (&best->add, next, next + 1);
   }
 }
 
 static gdouble
-duration (const Work *work, const Link *link)
+duration (const Work *work, const Uplink *uplink)
 {
-  return (gdouble) mc_stream_size_of (work->job->stream, work->segment) /
-      link->rate;
+  return (gdouble) mc_stream_size_of (work->plan->stream, work->segment) /
+      uplink->rate;
 }
 
 static guint
@@ -200,8 +206,8 @@ count_wanters (const Work *work)
 {
   guint count = 0;
 
-  MC_FOREACH (McMember, member, work->job->stream->members)
-    count += mc_member_urgency (work->job->stream, member, work->segment) !=
+  MC_FOREACH (McMember, member, work->plan->stream->members)
+    count += mc_member_urgency (work->plan->stream, member, work->segment) !=
         MC_NOT_WANTED;
   return count;
 }
@@ -215,30 +221,30 @@ settle_owner (const Work *work, gboolean *covered)
   guint private = 0;
   gboolean keeps = FALSE;
 
-  for (guint i = 0; i < work->job->n_workers; i++) {
-    Worker *worker = &work->job->workers[i];
+  for (guint i = 0; i < work->plan->n_workers; i++) {
+    Worker *worker = &work->plan->workers[i];
     McMember *member = worker->member;
 
     if (!mc_member_owns (member, work->segment))
       continue;
-    worker->link->owned += duration (work, worker->link);
-    if (!mc_ranges_has (&member->advert.backlog, work->segment) &&
+    worker->uplink->owned += duration (work, worker->uplink);
+    if (!mc_ranges_has (&member->backlog, work->segment) &&
         !mc_ranges_has (&member->assigned, work->segment)) {
       private++;
-      keeps |= (member->advert.flags & MC_ADVERT_SELF_FETCH) != 0;
+      keeps |= (member->roles & MC_ROLE_SELF_FETCH) != 0;
       continue;
     }
 
     Worker *loser = worker;
-    if (!owner || worker->link->owned < owner->link->owned) {
+    if (!owner || worker->uplink->owned < owner->uplink->owned) {
       loser = owner;
       owner = worker;
     }
     if (loser) {
       mc_ranges_add (&loser->revoke, work->segment, work->segment + 1);
-      loser->link->owned -= duration (work, loser->link);
-      loser->link->busy =
-          MAX (loser->link->busy - duration (work, loser->link), 0);
+      loser->uplink->owned -= duration (work, loser->uplink);
+      loser->uplink->busy =
+          MAX (loser->uplink->busy - duration (work, loser->uplink), 0);
     }
   }
   /* A reader that has just jumped may fetch only the part that it needs. */
@@ -251,9 +257,9 @@ earliest_finisher (const Work *work, const Worker *except, gdouble *finish)
 {
   Worker *best = NULL;
 
-  for (guint i = 0; i < work->job->n_workers; i++) {
-    Worker *worker = &work->job->workers[i];
-    gdouble at = worker->link->busy + duration (work, worker->link);
+  for (guint i = 0; i < work->plan->n_workers; i++) {
+    Worker *worker = &work->plan->workers[i];
+    gdouble at = worker->uplink->busy + duration (work, worker->uplink);
 
     if (worker == except || !can_take_work (worker))
       continue;
@@ -272,49 +278,48 @@ earliest_finisher (const Work *work, const Worker *except, gdouble *finish)
 static void
 begin_run (const Work *work, Worker *worker)
 {
-  const Job *job = work->job;
-  const Link *link = worker->link;
-  gdouble size = (gdouble) mc_stream_segment_size (job->stream);
-  gdouble seconds = MIN (MC_SECONDS (MC_RUN_US), link->limit);
-  guint32 count = job->stream->self.advert.count;
-  guint32 in_sight = mc_ranges_next_out (&job->needed, work->segment);
+  const Plan *plan = work->plan;
+  const Uplink *uplink = worker->uplink;
+  gdouble size = (gdouble) mc_stream_segment_size (plan->stream);
+  gdouble seconds = MIN (MC_SECONDS (MC_RUN_US), uplink->limit);
+  guint32 count = plan->stream->version.count;
+  guint32 in_sight = mc_ranges_next_out (&plan->needed, work->segment);
 
   /* Shorter runs towards the end let all links finish together. */
-  seconds = MIN (seconds, (count - work->segment) * size / job->rate / 2);
-  worker->run_left = link->measured
-      ? (guint) CLAMP (seconds * link->rate / size, 1, MC_MAX_WINDOW_SEGMENTS)
+  seconds = MIN (seconds, (count - work->segment) * size / plan->rate / 2);
+  worker->run_left = uplink->measured
+      ? (guint) CLAMP (seconds * uplink->rate / size, 1, MC_MAX_WINDOW_SEGMENTS)
       : 1;
-  worker->run_is_firm = !link->held_back && link->busy < link->limit &&
+  worker->run_is_firm = !uplink->held_back && uplink->busy < uplink->limit &&
       worker->add.n + worker->member->assigned.n < MC_MAX_WORK_RANGES / 2;
 
   /* A run that the window cuts short can wait to grow while there is work. */
-  if (in_sight == mc_ranges_end (&job->needed) && in_sight < count &&
-      in_sight - work->segment < worker->run_left && link->busy > 2 * seconds)
+  if (in_sight == mc_ranges_end (&plan->needed) && in_sight < count &&
+      in_sight - work->segment < worker->run_left && uplink->busy > 2 * seconds)
     worker->run_is_firm = FALSE;
 }
 
 static void
 pencil_in (const Work *work, Worker *worker, gboolean at_once)
 {
-  McNode *node = work->job->stream->node;
-  Link *link = worker->link;
+  Uplink *uplink = worker->uplink;
 
   if (worker->run_left == 0 || worker->run_next != work->segment)
     begin_run (work, worker);
   if (worker->run_is_firm || at_once) {
     mc_ranges_add (&worker->add, work->segment, work->segment + 1);
-  } else if (!link->held_back) {
-    link->held_back = TRUE;
-    mc_node_schedule (node, MC_TASK_COORDINATOR,
-        node->now +
-            (McTime) (CLAMP (link->busy - link->limit,
+  } else if (!uplink->held_back) {
+    uplink->held_back = TRUE;
+    mc_task_at (&work->plan->supply->download->planning,
+        work->plan->stream->core->now +
+            (McTime) (CLAMP (uplink->busy - uplink->limit,
                           MC_SECONDS (MC_MIN_REPLAN_US),
                           MC_SECONDS (MC_MAX_REPLAN_US)) *
                 MC_SECOND));
   }
   worker->run_left--;
   worker->run_next = work->segment + 1;
-  link->busy += duration (work, link);
+  uplink->busy += duration (work, uplink);
 }
 
 static void
@@ -336,18 +341,18 @@ plan_segment (const Work *work)
   }
 
   /* Moving a segment that was asked for wastes what has come of it. */
-  gboolean begun =
-      mc_ranges_has (&owner->member->advert.requested, work->segment);
-  if (!owner->link->measured || !best->link->measured ||
-      owner->link->owned <=
+  gboolean begun = mc_ranges_has (&owner->member->requested, work->segment);
+  if (!owner->uplink->measured || !best->uplink->measured ||
+      owner->uplink->owned <=
           (begun ? finish * 1.5 + MC_SECONDS (MC_BEGUN_MOVE_GAIN_US)
                  : finish * 1.15 + MC_SECONDS (MC_MOVE_GAIN_US)))
     return;
 
-  gboolean now = best->link->busy < best->link->limit && !best->link->held_back;
+  gboolean now =
+      best->uplink->busy < best->uplink->limit && !best->uplink->held_back;
   if (now) {
     mc_ranges_add (&owner->revoke, work->segment, work->segment + 1);
-    owner->link->owned -= duration (work, owner->link);
+    owner->uplink->owned -= duration (work, owner->uplink);
   }
   best->run_left = 0;
   pencil_in (work, best, now);
@@ -367,12 +372,12 @@ by_urgency (gconstpointer a, gconstpointer b)
 /* A link that has not been measured is taken for slower than those that
  * have, so that its first segment is not an urgent one. */
 static gdouble
-guess_rate (McNode *node)
+guess_rate (McDownload *download)
 {
-  gdouble sum = (gdouble) node->self->hello.rate_bytes;
+  gdouble sum = (gdouble) download->group->self->hello.rate_bytes;
   guint count = sum > DEAD_RATE;
 
-  MC_FOREACH (McPeer, peer, node->peers) {
+  MC_FOREACH (McPeer, peer, download->group->peers) {
     sum += (gdouble) peer->hello.rate_bytes;
     count += peer->hello.rate_bytes > DEAD_RATE;
   }
@@ -380,99 +385,97 @@ guess_rate (McNode *node)
 }
 
 static void
-describe_link (McNode *node, const McPeer *peer, gdouble guess, Link *link)
+describe_uplink (
+    McDownload *download, const McPeer *peer, gdouble guess, Uplink *uplink)
 {
   const McHello *hello = &peer->hello;
-  gdouble age = peer == node->self || hello->rate_bytes == 0
+  gdouble age = peer == download->group->self || hello->rate_bytes == 0
       ? 0
-      : MC_SECONDS (node->now - peer->hello_at);
+      : MC_SECONDS (download->core->now - peer->hello_at);
 
-  link->measured = hello->rate_bytes > 0;
-  link->rate = link->measured ? (gdouble) hello->rate_bytes : guess;
-  link->busy = MAX ((gdouble) hello->backlog_bytes / link->rate - age, 0);
-  link->owned = -(gdouble) hello->progress_bytes / link->rate - age;
-  link->limit = link->measured ? MC_SECONDS (hello->backlog_us) : 0;
+  uplink->measured = hello->rate_bytes > 0;
+  uplink->rate = uplink->measured ? (gdouble) hello->rate_bytes : guess;
+  uplink->busy = MAX ((gdouble) hello->backlog_bytes / uplink->rate - age, 0);
+  uplink->owned = -(gdouble) hello->progress_bytes / uplink->rate - age;
+  uplink->limit = uplink->measured ? MC_SECONDS (hello->backlog_us) : 0;
 
-  link->limit = MAX (link->limit,
-      link->measured ? MC_SECONDS (MC_MIN_BACKLOG_US) : 16000 / link->rate);
+  uplink->limit = MAX (uplink->limit,
+      uplink->measured ? MC_SECONDS (MC_MIN_BACKLOG_US) : 16000 / uplink->rate);
 }
 
 static void
-open_job (Job *job, McStream *stream, Link *links, gdouble guess)
+open_plan (Plan *plan, McSupply *supply, Uplink *uplinks, gdouble guess)
 {
-  job->stream = stream;
-  job->workers = g_new0 (Worker, stream->members->len);
-  job->n_workers = 0;
+  McStream *stream = plan->stream = supply->stream;
+
+  plan->supply = supply;
+  mc_stream_needed (stream, MC_SHARED_LEAD_US, &plan->needed);
+  plan->workers = g_new0 (Worker, stream->members->len);
+  plan->n_workers = 0;
   MC_FOREACH (McMember, member, stream->members) {
-    const McAdvert *advert = &member->advert;
-    Link *link = &links[member->peer->slot];
+    Uplink *uplink = &uplinks[member->peer->slot];
 
     if (!mc_member_is_present (member) ||
-        !(advert->flags & (MC_ADVERT_CAN_FETCH | MC_ADVERT_PRODUCING) ||
-            advert->backlog.n > 0))
+        !(member->roles & (MC_ROLE_CAN_FETCH | MC_ROLE_PRODUCING) ||
+            member->backlog.n > 0))
       continue;
-    if (link->rate == 0)
-      describe_link (stream->node, member->peer, guess, link);
-    if (advert->flags & MC_ADVERT_SELF_FETCH)
-      link->limit = MIN (link->limit, MC_SECONDS (MC_OWN_ZONE_US));
-    link->busy += (gdouble) (mc_ranges_count (&member->assigned) *
-                      mc_stream_segment_size (stream)) /
-        link->rate;
-    job->rate += link->rate;
-    job->workers[job->n_workers++] = (Worker){ member, link };
+    if (uplink->rate == 0)
+      describe_uplink (supply->download, member->peer, guess, uplink);
+    if (member->roles & MC_ROLE_SELF_FETCH)
+      uplink->limit = MIN (uplink->limit, MC_SECONDS (MC_OWN_ZONE_US));
+    uplink->busy += (gdouble) (mc_ranges_count (&member->assigned) *
+                        mc_stream_segment_size (stream)) /
+        uplink->rate;
+    plan->rate += uplink->rate;
+    plan->workers[plan->n_workers++] = (Worker){ member, uplink };
   }
 }
 
 static void
-close_job (Job *job)
+close_plan (Plan *plan)
 {
-  for (guint i = 0; i < job->n_workers; i++) {
-    mc_ranges_clear (&job->workers[i].add);
-    mc_ranges_clear (&job->workers[i].revoke);
+  for (guint i = 0; i < plan->n_workers; i++) {
+    mc_ranges_clear (&plan->workers[i].add);
+    mc_ranges_clear (&plan->workers[i].revoke);
   }
-  g_free (job->workers);
-  mc_ranges_clear (&job->needed);
+  g_free (plan->workers);
+  mc_ranges_clear (&plan->needed);
 }
 
 static gboolean
-is_ours_to_plan (McStream *stream)
+is_ours_to_plan (McDownload *download, McStream *stream)
 {
-  McNode *node = stream->node;
-
-  if (stream->writer || mc_coordinator_of (stream) != node->self ||
-      !mc_stream_anyone (stream, MC_ADVERT_CAN_FETCH) ||
-      (mc_stream_flags (stream) & MC_ADVERT_WRITTEN &&
-          mc_stream_anyone (stream, MC_ADVERT_PRODUCING)))
+  if (stream->writing || mc_coordinator_of (stream) != stream->group->self ||
+      !mc_stream_anyone (stream, MC_ROLE_CAN_FETCH) ||
+      (stream->version.written && mc_stream_anyone (stream, MC_ROLE_PRODUCING)))
     return FALSE;
-  if (node->now >= stream->settled_at)
+  if (stream->core->now >= stream->settled_at)
     return TRUE;
-  mc_node_schedule (node, MC_TASK_COORDINATOR, stream->settled_at);
+  mc_task_at (&download->planning, stream->settled_at);
   return FALSE;
 }
 
 static void
-plan (McNode *node, GPtrArray *streams)
+plan_all (McDownload *download, GPtrArray *supplies)
 {
-  g_autofree Link *links = g_new0 (Link, MC_MAX_DEVICES);
-  g_autofree Job *jobs = g_new0 (Job, streams->len);
+  g_autofree Uplink *uplinks = g_new0 (Uplink, MC_MAX_DEVICES);
+  g_autofree Plan *plans = g_new0 (Plan, supplies->len);
   g_autoptr (GArray) work = g_array_new (FALSE, FALSE, sizeof (Work));
 
-  mc_uplink_describe (node, &node->self->hello);
-  gdouble guess = guess_rate (node);
-  for (guint i = 0; i < streams->len; i++) {
-    Job *job = &jobs[i];
-    McStream *stream = g_ptr_array_index (streams, i);
+  mc_backlog_describe (download, &download->group->self->hello);
+  gdouble guess = guess_rate (download);
+  for (guint i = 0; i < supplies->len; i++) {
+    Plan *plan = &plans[i];
 
-    mc_stream_needed (stream, MC_SHARED_LEAD_US, &job->needed);
-    open_job (job, stream, links, guess);
-    if (mc_stream_flags (stream) & MC_ADVERT_SEQUENTIAL) {
-      plan_sequential (job);
+    open_plan (plan, g_ptr_array_index (supplies, i), uplinks, guess);
+    if (plan->stream->version.sequential) {
+      plan_sequential (plan);
       continue;
     }
-    MC_FOREACH_RANGE (range, &job->needed) {
+    MC_FOREACH_RANGE (range, &plan->needed) {
       for (guint32 s = range->start; s < range->end && work->len < MAX_WORK;
            s++) {
-        Work item = { job, s, mc_stream_urgency (stream, s) };
+        Work item = { plan, s, mc_stream_urgency (plan->stream, s) };
         g_array_append_val (work, item);
       }
     }
@@ -481,30 +484,31 @@ plan (McNode *node, GPtrArray *streams)
   g_array_sort (work, by_urgency);
   for (guint i = 0; i < work->len; i++)
     plan_segment (&g_array_index (work, Work, i));
-  for (guint i = 0; i < streams->len; i++) {
-    send_orders (&jobs[i]);
-    close_job (&jobs[i]);
+  for (guint i = 0; i < supplies->len; i++) {
+    send_orders (&plans[i]);
+    close_plan (&plans[i]);
   }
   if (work->len > 0)
-    mc_node_tick (node, MC_TASK_COORDINATOR);
+    mc_core_tick (download->core, &download->planning);
 }
 
 void
-mc_coordinator_run (McNode *node)
+mc_coordinator_run (McDownload *download)
 {
-  McTime gap =
-      MC_PLAN_GAP_US + (McTime) node->peers->len * MC_PLAN_GAP_PER_DEVICE_US;
-  g_autoptr (GPtrArray) streams = g_ptr_array_new ();
+  McTime gap = MC_PLAN_GAP_US +
+      (McTime) download->group->peers->len * MC_PLAN_GAP_PER_DEVICE_US;
+  g_autoptr (GPtrArray) supplies = g_ptr_array_new ();
 
-  MC_FOREACH (McStream, stream, node->streams)
-    if (is_ours_to_plan (stream))
-      g_ptr_array_add (streams, stream);
-  if (streams->len == 0)
+  MC_FOREACH (McSupply, supply, download->supplies)
+    if (is_ours_to_plan (download, supply->stream))
+      g_ptr_array_add (supplies, supply);
+  if (supplies->len == 0)
     return;
-  if (node->planned_at && node->now < node->planned_at + gap) {
-    mc_node_schedule (node, MC_TASK_COORDINATOR, node->planned_at + gap);
+  if (download->planned_at &&
+      download->core->now < download->planned_at + gap) {
+    mc_task_at (&download->planning, download->planned_at + gap);
     return;
   }
-  node->planned_at = node->now;
-  plan (node, streams);
+  download->planned_at = download->core->now;
+  plan_all (download, supplies);
 }

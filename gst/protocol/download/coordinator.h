@@ -11,9 +11,9 @@
 
 #pragma once
 
-#include "protocol/state.h"
+#include "protocol/download/download.h"
 
 /* NULL when no device takes an active part. */
 McPeer *mc_coordinator_of (const McStream *stream);
-void mc_coordinator_on_assign (McNode *node, McIn *in);
-void mc_coordinator_run (McNode *node);
+void mc_coordinator_on_assign (McDownload *download, McIn *in);
+void mc_coordinator_run (McDownload *download);

@@ -2,246 +2,236 @@
 
 #include "protocol/download/fetch.h"
 
+#include "protocol/content/demand.h"
 #include "protocol/content/piece.h"
-#include "protocol/reading.h"
-#include "protocol/status.h"
+#include "protocol/download/bypass.h"
 
 /* About TCP's first window. */
 #define SMALL_BYTES 16000
 #define MAX_REQUEST_BYTES (8 << 20)
 
-/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its argument. */
-#define FOREACH_TRANSFER(transfer, node)                                       \
-  for (McTransfer *transfer = (node)->uplink->transfers;                       \
-       (transfer) < (node)->uplink->transfers + MC_MAX_FETCHES; (transfer)++)
-/* NOLINTEND(bugprone-macro-parentheses) */
-
-void
-mc_transfer_release (McNode *node, McTransfer *transfer)
+/* Whether the link is expected to be delivering. */
+static gboolean
+is_busy (McDownload *download)
 {
-  mc_meter_add (&node->uplink->meter, 0, mc_fetches_are_busy (node), node->now);
-  mc_lease_unref (transfer->lease);
-  *transfer = (McTransfer){ 0 };
-  mc_node_schedule (node, MC_TASK_READERS, node->now);
-  mc_node_schedule (node, MC_TASK_UPLINK, node->now);
-}
-
-static void
-cancel (McNode *node, McTransfer *transfer)
-{
-  node->callbacks.cancel_fetch (node->host, transfer->id);
-  mc_transfer_release (node, transfer);
-}
-
-void
-mc_fetches_forget_stream (McStream *stream)
-{
-  FOREACH_TRANSFER (transfer, stream->node)
-    if (transfer->stream == stream)
-      transfer->stream = NULL;
-}
-
-void
-mc_fetches_cancel_orphans (McNode *node)
-{
-  FOREACH_TRANSFER (transfer, node)
-    if (transfer->id && !transfer->stream)
-      cancel (node, transfer);
-}
-
-gboolean
-mc_fetches_are_busy (McNode *node)
-{
-  FOREACH_TRANSFER (transfer, node) {
-    if (!transfer->stream || transfer->paused ||
-        transfer->kind == MC_FETCH_PROBE ||
-        mc_stream_flags (transfer->stream) & MC_ADVERT_LIVE)
+  MC_FOREACH_FETCH (fetch, download)
+  {
+    if (!fetch->supply || fetch->paused || fetch->kind == MC_FETCH_PROBE ||
+        fetch->supply->stream->version.live)
       continue;
-    if (transfer->answered ||
-        node->now > transfer->started_at + MC_ORIGIN_ANSWER_US)
+    if (fetch->answered ||
+        download->core->now > fetch->started_at + MC_ORIGIN_ANSWER_US)
       return TRUE;
   }
   return FALSE;
 }
 
+void
+mc_fetches_meter (McDownload *download, gsize bytes)
+{
+  mc_meter_add (
+      &download->meter, bytes, is_busy (download), download->core->now);
+}
+
+void
+mc_fetch_release (McDownload *download, McFetch *fetch)
+{
+  mc_fetches_meter (download, 0);
+  mc_lease_unref (fetch->lease);
+  *fetch = (McFetch){ 0 };
+  mc_task_wake (&download->content->reading);
+  mc_task_wake (&download->reviewing);
+}
+
+static void
+cancel (McDownload *download, McFetch *fetch)
+{
+  download->core->callbacks.cancel_fetch (download->core->host, fetch->id);
+  mc_fetch_release (download, fetch);
+}
+
+void
+mc_fetches_cancel_orphans (McDownload *download)
+{
+  MC_FOREACH_FETCH (fetch, download)
+  if (fetch->id && !fetch->supply)
+    cancel (download, fetch);
+}
+
 gboolean
-mc_fetches_are_hungry (McNode *node)
+mc_fetches_are_hungry (McDownload *download)
 {
   guint64 outstanding = 0;
   guint free = 0;
 
-  FOREACH_TRANSFER (transfer, node) {
-    free += transfer->id == 0;
-    if (!transfer->stream || transfer->sequential)
+  MC_FOREACH_FETCH (fetch, download)
+  {
+    free += fetch->id == 0;
+    if (!fetch->supply || fetch->sequential)
       continue;
     /* What has no size yet is often small: a playlist, a key. */
-    outstanding += transfer->stream->self.advert.n_tags > 0
-        ? transfer->end - transfer->position
+    outstanding += fetch->supply->stream->version.n_tags > 0
+        ? fetch->end - fetch->position
         : SMALL_BYTES / 2;
   }
   return free > 0 &&
       outstanding <
-      MAX (SMALL_BYTES,
-          mc_meter_reach (&node->uplink->meter, MC_FETCH_SLACK_US, 2));
-}
-
-static guint32
-segment_at (const McStream *stream, guint64 offset)
-{
-  return (guint32) MIN (
-      offset / mc_stream_segment_size (stream), MC_MAX_SEGMENTS);
+      MAX (
+          SMALL_BYTES, mc_meter_reach (&download->meter, MC_FETCH_SLACK_US, 2));
 }
 
 static void
-list_covered (const McStream *stream, McRanges *covered)
+list_covered (const McSupply *supply, McRanges *covered)
 {
+  const McStream *stream = supply->stream;
+
   covered->n = 0;
-  FOREACH_TRANSFER (transfer, stream->node)
-    if (transfer->stream == stream && transfer->kind != MC_FETCH_PROBE &&
-        !transfer->sequential && transfer->position < transfer->end)
-      mc_ranges_add (covered, segment_at (stream, transfer->position),
-          segment_at (stream, transfer->end - 1) + 1);
+  MC_FOREACH_FETCH (fetch, supply->download)
+  if (fetch->supply == supply && fetch->kind != MC_FETCH_PROBE &&
+      !fetch->sequential && fetch->position < fetch->end)
+    mc_ranges_add (covered, mc_stream_segment_at (stream, fetch->position),
+        mc_stream_segment_at (stream, fetch->end - 1) + 1);
 }
 
 static guint
-count_transfers (const McStream *stream)
+count_fetches (const McSupply *supply)
 {
   guint count = 0;
 
-  FOREACH_TRANSFER (transfer, stream->node)
-    count += transfer->stream == stream;
+  MC_FOREACH_FETCH (fetch, supply->download)
+  count += fetch->supply == supply;
   return count;
 }
 
 /* Pauses a download in sequence while it is ahead of every window. Returns
  * FALSE when it has to end, or to begin again for something that it passed. */
 static gboolean
-steer_sequential (McNode *node, McTransfer *transfer)
+steer_sequential (McDownload *download, McFetch *fetch)
 {
-  McStream *stream = transfer->stream;
-  guint32 segment = segment_at (stream, transfer->position);
+  McSupply *supply = fetch->supply;
+  McStream *stream = supply->stream;
+  guint32 segment = mc_stream_segment_at (stream, fetch->position);
   g_auto (McRanges) needed = { 0 };
   gboolean wanted = FALSE;
 
   MC_FOREACH (McMember, member, stream->members)
-    wanted |= mc_member_is_present (member) && member->advert.n_windows > 0;
-  if (stream->origin == MC_ORIGIN_CHECKING && !stream->consumed)
+    wanted |= mc_member_is_present (member) && member->windows.n > 0;
+  if (supply->origin == MC_ORIGIN_CHECKING && !stream->consumed)
     return TRUE;
-  if (!wanted || !stream->taken_on)
+  if (!wanted || !supply->taken_on)
     return FALSE;
-  if (mc_stream_flags (stream) & MC_ADVERT_LIVE)
+  if (stream->version.live)
     return TRUE;
 
   mc_stream_needed (stream, 0, &needed);
   if (needed.n > 0 && needed.at[0].start < segment)
     return FALSE;
   /* The end of a stream of unknown size shows only by reading on. */
-  gboolean pause = needed.n == 0 && transfer->position < transfer->end;
-  if (pause != transfer->paused) {
-    mc_meter_add (
-        &node->uplink->meter, 0, mc_fetches_are_busy (node), node->now);
-    transfer->paused = pause;
-    node->callbacks.pause_fetch (node->host, transfer->id, pause);
+  gboolean pause = needed.n == 0 && fetch->position < fetch->end;
+  if (pause != fetch->paused) {
+    mc_fetches_meter (download, 0);
+    fetch->paused = pause;
+    download->core->callbacks.pause_fetch (
+        download->core->host, fetch->id, pause);
   }
   return TRUE;
 }
 
 /* What is on its way comes anyway, and cancelling would cost the connection. */
 static gboolean
-is_nearly_done (McNode *node, const McTransfer *transfer)
+is_nearly_done (McDownload *download, const McFetch *fetch)
 {
-  return transfer->answered &&
-      transfer->end - transfer->position <
-      MIN (SMALL_BYTES, mc_meter_reach (&node->uplink->meter, 0, 1));
+  return fetch->answered &&
+      fetch->end - fetch->position <
+      MIN (SMALL_BYTES, mc_meter_reach (&download->meter, 0, 1));
 }
 
 static gboolean
-is_of_use (McNode *node, McTransfer *transfer)
+is_of_use (McDownload *download, McFetch *fetch)
 {
-  McStream *stream = transfer->stream;
-  guint32 segment = segment_at (stream, transfer->position);
+  McSupply *supply = fetch->supply;
+  McStream *stream = supply->stream;
+  guint32 segment = mc_stream_segment_at (stream, fetch->position);
 
-  if (transfer->generation != stream->generation ||
-      mc_uplink_allowance (stream) == 0 ||
-      !transfer->lease->account->contribute || stream->fatal_error ||
-      stream->retry_at == MC_NEVER)
+  if (fetch->resets != stream->resets || mc_supply_allowance (supply) == 0 ||
+      !fetch->lease->account->contribute || stream->fatal_error ||
+      supply->retry_at == MC_NEVER)
     return FALSE;
-  if (transfer->sequential)
-    return steer_sequential (node, transfer);
-  if (transfer->kind != MC_FETCH_SEGMENTS)
+  if (fetch->sequential)
+    return steer_sequential (download, fetch);
+  if (fetch->kind != MC_FETCH_SEGMENTS)
     return TRUE;
-  if (mc_stream_flags (stream) & MC_ADVERT_SEQUENTIAL && !transfer->answered)
-    return stream->taken_on;
-  if (stream->origin == MC_ORIGIN_CHECKING &&
-      !(mc_stream_flags (stream) & MC_ADVERT_SEQUENTIAL))
+  if (stream->version.sequential && !fetch->answered)
+    return supply->taken_on;
+  if (supply->origin == MC_ORIGIN_CHECKING && !stream->version.sequential)
     return FALSE;
   /* A sprint has the link to itself; the backlog goes on afterwards. */
-  if (transfer->started_at < stream->sprinted_at &&
-      !is_nearly_done (node, transfer) &&
-      !mc_ranges_has (&stream->private, segment))
+  if (fetch->started_at < supply->sprinted_at &&
+      !is_nearly_done (download, fetch) &&
+      !mc_ranges_has (&supply->private, segment))
     return FALSE;
-  return mc_ranges_has (&stream->self.advert.backlog, segment) ||
-      mc_ranges_has (&stream->private, segment) ||
-      is_nearly_done (node, transfer);
+  return mc_ranges_has (&stream->self.backlog, segment) ||
+      mc_ranges_has (&supply->private, segment) ||
+      is_nearly_done (download, fetch);
 }
 
 static void
-start (McStream *stream, McFetchKind kind, guint64 offset, guint64 end)
+start (McSupply *supply, McFetchKind kind, guint64 offset, guint64 end)
 {
-  McNode *node = stream->node;
-  McUplink *uplink = node->uplink;
+  McStream *stream = supply->stream;
 
-  mc_meter_add (&uplink->meter, 0, mc_fetches_are_busy (node), node->now);
-  FOREACH_TRANSFER (transfer, node) {
-    if (transfer->id)
+  mc_fetches_meter (supply->download, 0);
+  MC_FOREACH_FETCH (fetch, supply->download)
+  {
+    if (fetch->id)
       continue;
-    uplink->last_id = uplink->last_id % G_MAXINT + 1;
-    *transfer = (McTransfer){ uplink->last_id, kind, stream,
-      g_rc_box_acquire (stream->lease), stream->generation, offset,
-      offset + MIN (end - offset, mc_uplink_allowance (stream)), node->now };
-    node->callbacks.fetch (node->host, transfer->id, stream->lease->source,
-        offset, transfer->end - offset);
-    node->active_until = node->now + MC_ACTIVE_US;
+    supply->download->last_id = supply->download->last_id % G_MAXINT + 1;
+    *fetch = (McFetch){ supply->download->last_id, kind, supply,
+      g_rc_box_acquire (supply->lease), stream->resets, offset,
+      offset + MIN (end - offset, mc_supply_allowance (supply)),
+      stream->core->now };
+    stream->core->callbacks.fetch (stream->core->host, fetch->id,
+        supply->lease->source, offset, fetch->end - offset);
+    mc_core_stir (stream->core);
     return;
   }
 }
 
 /* Asks for what settles a doubt about the origin, not for the group. */
 static void
-start_inquiry (McStream *stream)
+start_inquiry (McSupply *supply)
 {
-  McNode *node = stream->node;
-  const McAdvert *advert = &stream->self.advert;
+  McStream *stream = supply->stream;
   g_auto (McRanges) needed = { 0 };
 
-  if (mc_uplink_allowance (stream) == 0) {
-    if (stream->origin == MC_ORIGIN_CONFIRMING)
-      mc_node_wake (node);
-    stream->confirm_until = MIN (stream->confirm_until, node->now);
+  if (mc_supply_allowance (supply) == 0) {
+    if (supply->origin == MC_ORIGIN_CONFIRMING)
+      stream->core->wake = TRUE;
+    supply->confirm_until = MIN (supply->confirm_until, stream->core->now);
     return;
   }
-  if (count_transfers (stream) > 0 || stream->fatal_error)
+  if (count_fetches (supply) > 0 || stream->fatal_error)
     return;
-  if (stream->retry_at > node->now) {
-    mc_node_schedule (node, MC_TASK_FETCH, stream->retry_at);
+  if (supply->retry_at > stream->core->now) {
+    mc_task_at (&supply->download->fetching, supply->retry_at);
     return;
   }
 
-  if (stream->in_doubt ||
-      (stream->origin == MC_ORIGIN_CONFIRMING && !stream->origin_error)) {
+  if (supply->in_doubt ||
+      (supply->origin == MC_ORIGIN_CONFIRMING && !supply->origin_error)) {
     mc_stream_needed (stream, 0, &needed);
-    if (needed.n > 0 || node->now < stream->confirm_until)
-      start (stream, MC_FETCH_PROBE, 0, 1);
-  } else if (stream->origin == MC_ORIGIN_CHECKING) {
-    mc_ranges_intersect (&stream->checks, &advert->have);
-    if (stream->checks.n == 0) {
-      stream->origin = MC_ORIGIN_UNASKED;
+    if (needed.n > 0 || stream->core->now < supply->confirm_until)
+      start (supply, MC_FETCH_PROBE, 0, 1);
+  } else if (supply->origin == MC_ORIGIN_CHECKING) {
+    mc_ranges_intersect (&supply->checks, &stream->self.have);
+    if (supply->checks.n == 0) {
+      supply->origin = MC_ORIGIN_UNASKED;
       mc_stream_changed (stream);
-    } else if (!(advert->flags & MC_ADVERT_SEQUENTIAL) || !stream->consumed) {
-      guint32 segment = stream->checks.at[0].start;
+    } else if (!stream->version.sequential || !stream->consumed) {
+      guint32 segment = supply->checks.at[0].start;
       guint64 offset = (guint64) segment * mc_stream_segment_size (stream);
 
-      start (stream, MC_FETCH_CHECK,
+      start (supply, MC_FETCH_CHECK,
           offset + mc_piece_next_gap (stream, segment, 0),
           offset + mc_stream_size_of (stream, segment));
     }
@@ -249,94 +239,97 @@ start_inquiry (McStream *stream)
 }
 
 typedef struct {
-  McStream *stream;
+  McSupply *supply;
   guint32 segment;
   guint64 urgency;
   gboolean private;
 } Choice;
 
 static void
-consider (Choice *best, McStream *stream, guint32 segment, gboolean private)
+consider (Choice *best, McSupply *supply, guint32 segment, gboolean private)
 {
-  guint64 urgency = mc_stream_urgency (stream, segment);
+  guint64 urgency = mc_stream_urgency (supply->stream, segment);
 
-  if (!best->stream || urgency < best->urgency)
-    *best = (Choice){ stream, segment, urgency, private };
+  if (!best->supply || urgency < best->urgency)
+    *best = (Choice){ supply, segment, urgency, private };
 }
 
 static void
-list_open (const McStream *stream, McRanges *open)
+list_open (const McSupply *supply, McRanges *open)
 {
+  const McStream *stream = supply->stream;
   g_auto (McRanges) covered = { 0 };
 
-  list_covered (stream, &covered);
-  mc_ranges_copy (open, &stream->self.advert.backlog);
-  mc_ranges_unite (open, &stream->private);
+  list_covered (supply, &covered);
+  mc_ranges_copy (open, &stream->self.backlog);
+  mc_ranges_unite (open, &supply->private);
   mc_ranges_subtract (open, &covered);
 }
 
 static Choice
-choose (McNode *node)
+choose (McDownload *download)
 {
   g_auto (McRanges) open = { 0 };
   Choice best = { 0 }, own = { 0 };
 
-  MC_FOREACH (McStream, stream, node->streams) {
-    const McAdvert *advert = &stream->self.advert;
+  MC_FOREACH (McSupply, supply, download->supplies) {
+    const McStream *stream = supply->stream;
 
-    if (mc_uplink_allowance (stream) == 0 || stream->in_doubt ||
+    if (mc_supply_allowance (supply) == 0 || supply->in_doubt ||
         stream->fatal_error ||
-        (advert->flags & MC_ADVERT_SEQUENTIAL
-                ? !stream->taken_on
-                : stream->origin == MC_ORIGIN_CHECKING) ||
-        ((advert->n_tags == 0 || advert->flags & MC_ADVERT_SEQUENTIAL) &&
-            count_transfers (stream) > 0))
+        (stream->version.sequential ? !supply->taken_on
+                                    : supply->origin == MC_ORIGIN_CHECKING) ||
+        ((stream->version.n_tags == 0 || stream->version.sequential) &&
+            count_fetches (supply) > 0))
       continue;
-    list_open (stream, &open);
+    list_open (supply, &open);
     MC_FOREACH_RANGE (range, &open)
-      consider (&best, stream, range->start, FALSE);
-    for (guint i = 0; i < advert->n_windows; i++)
-      if (mc_ranges_has (&open, advert->windows[i].start))
-        consider (&best, stream, advert->windows[i].start, FALSE);
+      consider (&best, supply, range->start, FALSE);
+    for (guint i = 0; i < stream->self.windows.n; i++)
+      if (mc_ranges_has (&open, stream->self.windows.at[i].start))
+        consider (&best, supply, stream->self.windows.at[i].start, FALSE);
 
-    if (!best.stream && advert->flags & MC_ADVERT_SELF_FETCH) {
-      list_covered (stream, &open);
-      guint32 segment = mc_uplink_pick_private (stream, &open);
+    if (!best.supply && stream->self.roles & MC_ROLE_SELF_FETCH) {
+      list_covered (supply, &open);
+      guint32 segment = mc_bypass_pick (supply, &open);
       if (segment != MC_NONE)
-        consider (&own, stream, segment, TRUE);
+        consider (&own, supply, segment, TRUE);
     }
   }
-  return best.stream ? best : own;
+  return best.supply ? best : own;
 }
 
 /* Whether `choice` is needed before all that is under way. */
 static gboolean
-jumps_queue (McNode *node, const Choice *choice)
+jumps_queue (McDownload *download, const Choice *choice)
 {
   guint free = 0;
 
-  FOREACH_TRANSFER (transfer, node) {
-    free += transfer->id == 0;
-    if (transfer->stream &&
-        mc_stream_urgency (transfer->stream,
-            segment_at (transfer->stream, transfer->position)) <=
+  MC_FOREACH_FETCH (fetch, download)
+  {
+    free += fetch->id == 0;
+    if (fetch->supply &&
+        mc_stream_urgency (fetch->supply->stream,
+            mc_stream_segment_at (fetch->supply->stream, fetch->position)) <=
             choice->urgency + MAX_REQUEST_BYTES / 8)
       return FALSE;
   }
-  return free > 0 && choice->urgency < mc_stream_segment_size (choice->stream);
+  return free > 0 &&
+      choice->urgency < mc_stream_segment_size (choice->supply->stream);
 }
 
 /* A reader that has jumped into a segment does not wait for its beginning. */
 static gsize
-first_byte (const McStream *stream, guint32 segment)
+first_byte (const McSupply *supply, guint32 segment)
 {
+  const McStream *stream = supply->stream;
   gsize size = mc_stream_size_of (stream, segment);
 
-  MC_FOREACH (McReader, reader, stream->readers) {
-    if (reader->position / mc_stream_segment_size (stream) == segment &&
-        reader->distance == 0) {
-      gsize gap = mc_piece_next_gap (
-          stream, segment, reader->position % mc_stream_segment_size (stream));
+  MC_FOREACH (McClaim, claim, supply->claims) {
+    if (claim->cursor->position / mc_stream_segment_size (stream) == segment &&
+        claim->cursor->distance == 0) {
+      gsize gap = mc_piece_next_gap (stream, segment,
+          claim->cursor->position % mc_stream_segment_size (stream));
       if (gap < size)
         return gap;
     }
@@ -347,36 +340,37 @@ first_byte (const McStream *stream, guint32 segment)
 static void
 start_run (const Choice *choice)
 {
-  McStream *stream = choice->stream;
+  McSupply *supply = choice->supply;
+  McStream *stream = supply->stream;
   guint64 size = mc_stream_segment_size (stream);
   guint64 reach = MIN (MAX_REQUEST_BYTES,
-      mc_meter_reach (&stream->node->uplink->meter, MC_RUN_US, 1));
+      mc_meter_reach (&supply->download->meter, MC_RUN_US, 1));
   guint32 end = choice->segment + 1;
   g_auto (McRanges) open = { 0 };
 
-  if (mc_stream_flags (stream) & MC_ADVERT_SEQUENTIAL) {
-    start (stream, MC_FETCH_SEGMENTS, 0, size);
+  if (stream->version.sequential) {
+    start (supply, MC_FETCH_SEGMENTS, 0, size);
     return;
   }
   if (choice->private) {
     /* Short runs keep to the zone that the others leave to us. */
-    reach = MIN (reach / 2, mc_uplink_allowance (stream));
+    reach = MIN (reach / 2, mc_supply_allowance (supply));
     g_auto (McRanges) covered = { 0 };
-    list_covered (stream, &covered);
+    list_covered (supply, &covered);
     mc_member_missing (stream, &stream->self, &open);
     mc_ranges_subtract (&open, &covered);
   } else {
-    list_open (stream, &open);
+    list_open (supply, &open);
   }
   /* On two connections, the rest of a segment would race with the next. */
-  gsize from = first_byte (stream, choice->segment);
+  gsize from = first_byte (supply, choice->segment);
   if (from > 0)
     reach = MAX (reach, 2 * size);
   while ((end - choice->segment + 1) * size <= reach &&
       mc_ranges_has (&open, end) && !mc_piece_find (stream, end))
     end++;
   if (choice->private)
-    mc_ranges_add (&stream->private, choice->segment, end);
+    mc_ranges_add (&supply->private, choice->segment, end);
 
   guint64 to = (end - 1) * size + mc_stream_size_of (stream, end - 1);
   const McPiece *piece = mc_piece_find (stream, choice->segment);
@@ -384,59 +378,60 @@ start_run (const Choice *choice)
       mc_ranges_next_in (&piece->filled, (guint32) from + 1) != MC_NONE)
     to = choice->segment * size +
         mc_ranges_next_in (&piece->filled, (guint32) from + 1);
-  start (stream, MC_FETCH_SEGMENTS, choice->segment * size + from, to);
+  start (supply, MC_FETCH_SEGMENTS, choice->segment * size + from, to);
 }
 
 static void
-publish (McStream *stream)
+publish (McSupply *supply)
 {
+  McStream *stream = supply->stream;
   gboolean producing = FALSE;
 
-  list_covered (stream, &stream->self.advert.requested);
-  mc_ranges_unite (&stream->self.advert.requested, &stream->private);
-  mc_ranges_subtract (
-      &stream->self.advert.requested, &stream->self.advert.have);
-  FOREACH_TRANSFER (transfer, stream->node)
-    producing |= transfer->stream == stream && transfer->sequential;
-  if (!stream->writer)
-    mc_stream_set_flags (stream, MC_ADVERT_PRODUCING, producing);
+  list_covered (supply, &stream->self.requested);
+  mc_ranges_unite (&stream->self.requested, &supply->private);
+  mc_ranges_subtract (&stream->self.requested, &stream->self.have);
+  MC_FOREACH_FETCH (fetch, supply->download)
+  producing |= fetch->supply == supply && fetch->sequential;
+  if (!stream->writing)
+    mc_stream_set_role (stream, MC_ROLE_PRODUCING, producing);
 }
 
 void
-mc_fetches_run (McNode *node)
+mc_fetches_run (McDownload *download)
 {
-  McUplink *uplink = node->uplink;
   gboolean idle = TRUE;
 
-  mc_fetches_cancel_orphans (node);
-  FOREACH_TRANSFER (transfer, node) {
-    if (transfer->id && !is_of_use (node, transfer)) {
-      uplink->gave_up |=
-          node->now > transfer->started_at + MC_ORIGIN_ANSWER_US / 2;
-      cancel (node, transfer);
+  mc_fetches_cancel_orphans (download);
+  MC_FOREACH_FETCH (fetch, download)
+  {
+    if (fetch->id && !is_of_use (download, fetch)) {
+      download->gave_up |=
+          download->core->now > fetch->started_at + MC_ORIGIN_ANSWER_US / 2;
+      cancel (download, fetch);
     }
   }
-  mc_meter_add (&uplink->meter, 0, mc_fetches_are_busy (node), node->now);
+  mc_fetches_meter (download, 0);
 
-  MC_FOREACH (McStream, stream, node->streams)
-    start_inquiry (stream);
+  MC_FOREACH (McSupply, supply, download->supplies)
+    start_inquiry (supply);
   for (guint i = 0; i < MC_MAX_FETCHES; i++) {
-    Choice choice = choose (node);
-    if (!choice.stream ||
-        !(mc_fetches_are_hungry (node) || jumps_queue (node, &choice)))
+    Choice choice = choose (download);
+    if (!choice.supply ||
+        !(mc_fetches_are_hungry (download) || jumps_queue (download, &choice)))
       break;
     start_run (&choice);
   }
-  MC_FOREACH (McStream, stream, node->streams)
-    publish (stream);
+  MC_FOREACH (McSupply, supply, download->supplies)
+    publish (supply);
 
-  FOREACH_TRANSFER (transfer, node)
-    idle &= !transfer->id || transfer->paused;
+  MC_FOREACH_FETCH (fetch, download)
+  idle &= !fetch->id || fetch->paused;
   if (!idle) {
-    uplink->idle_since = 0;
-    node->active_until = MAX (node->active_until, node->now + 2 * MC_TICK_US);
-    mc_node_tick (node, MC_TASK_UPLINK);
-  } else if (!uplink->idle_since) {
-    uplink->idle_since = node->now;
+    download->idle_since = 0;
+    download->core->active_until = MAX (
+        download->core->active_until, download->core->now + 2 * MC_TICK_US);
+    mc_core_tick (download->core, &download->reviewing);
+  } else if (!download->idle_since) {
+    download->idle_since = download->core->now;
   }
 }

@@ -5,17 +5,14 @@
 
 #pragma once
 
-#include "protocol/download/uplink.h"
+#include "protocol/download/download.h"
 
-void mc_fetches_forget_stream (McStream *stream);
 /* Cancels those whose stream is gone. */
-void mc_fetches_cancel_orphans (McNode *node);
-void mc_fetches_run (McNode *node);
+void mc_fetches_cancel_orphans (McDownload *download);
+void mc_fetches_run (McDownload *download);
 
-/* For transfer.c, which takes the results. */
-
-/* Whether the link is expected to be delivering. */
-gboolean mc_fetches_are_busy (McNode *node);
+/* Counts `bytes`, and the time since the last call if any were expected. */
+void mc_fetches_meter (McDownload *download, gsize bytes);
 /* Whether there is room for another request. */
-gboolean mc_fetches_are_hungry (McNode *node);
-void mc_transfer_release (McNode *node, McTransfer *transfer);
+gboolean mc_fetches_are_hungry (McDownload *download);
+void mc_fetch_release (McDownload *download, McFetch *fetch);

@@ -2,8 +2,7 @@
 
 #include "protocol/group/channel.h"
 
-#include "protocol/state.h"
-#include "protocol/status.h"
+#include "protocol/group/status.h"
 
 #define LOSS_MEMORY_PACKETS 256
 /* A longer gap is an absence, not a loss rate. */
@@ -14,12 +13,23 @@
 #define EDGE_MARGIN 0.3
 
 void
-mc_channel_init (McChannel *channel, guint index)
+mc_channel_set_state (McGroup *group, guint link, const McLinkState *state)
 {
-  channel->index = index;
-  channel->mode = MC_LINK_MODE_MULTICAST;
-  channel->reason = "nothing has been measured yet";
-  mc_pacer_init (&channel->pacer);
+  McChannel *channel = group->channels[link];
+
+  if (!channel) {
+    channel = group->channels[link] = g_new0 (McChannel, 1);
+    channel->index = link;
+    channel->mode = MC_LINK_MODE_MULTICAST;
+    channel->reason = "nothing has been measured yet";
+    mc_pacer_init (&channel->pacer);
+  }
+  if (state->up && !channel->state.up) {
+    group->greeting_us = MC_FIRST_GREETING_US;
+    mc_task_wake (&group->telling);
+  }
+  channel->state = *state;
+  mc_task_wake (&group->watching);
 }
 
 void
@@ -62,9 +72,9 @@ count_missed (McLaneLoss *lane, guint missed)
 }
 
 static gboolean
-is_deaf (McNode *node, const McLaneLoss *lane)
+is_deaf (McGroup *group, const McLaneLoss *lane)
 {
-  McTime quiet = node->now - lane->heard_at;
+  McTime quiet = group->core->now - lane->heard_at;
 
   return !lane->heard_at ||
       (lane->streak >= LONG_STREAK && quiet > MC_LONG_STREAK_US) ||
@@ -72,7 +82,7 @@ is_deaf (McNode *node, const McLaneLoss *lane)
 }
 
 void
-mc_channel_count (McNode *node, McChannel *channel, McPeer *peer,
+mc_channel_count (McGroup *group, McChannel *channel, McPeer *peer,
     guint lane_field, McArrival arrival)
 {
   guint index = lane_field / (MC_LANE_SEQUENCE_MASK + 1);
@@ -84,7 +94,7 @@ mc_channel_count (McNode *node, McChannel *channel, McPeer *peer,
   guint step = advance (peer, index, lane_field & MC_LANE_SEQUENCE_MASK);
   McArrival own_way =
       index == MC_LANE_MULTICAST ? MC_ARRIVAL_MULTICAST : MC_ARRIVAL_OVERHEARD;
-  gboolean was_deaf = is_deaf (node, lane);
+  gboolean was_deaf = is_deaf (group, lane);
 
   if (step > 1 && !was_deaf)
     count_missed (lane, step - 1);
@@ -92,13 +102,13 @@ mc_channel_count (McNode *node, McChannel *channel, McPeer *peer,
     return;
   if (was_deaf) {
     *lane = (McLaneLoss){ 0 };
-    mc_status_soon (node);
+    mc_status_soon (group);
   }
   /* A retry that is heard twice counts once. */
   if (step > 0)
     add_sample (lane, FALSE);
   lane->streak = 0;
-  lane->heard_at = node->now;
+  lane->heard_at = group->core->now;
 }
 
 void
@@ -117,9 +127,9 @@ mc_channel_count_missed (McChannel *channel, McPeer *peer, const McHello *hello)
 }
 
 guint8
-mc_channel_loss (McNode *node, const McChannel *channel, McLane lane)
+mc_channel_loss (McGroup *group, const McChannel *channel, McLane lane)
 {
-  if (is_deaf (node, &channel->lanes[lane]))
+  if (is_deaf (group, &channel->lanes[lane]))
     return MC_LOSS_DEAF;
   return (guint8) MIN (channel->lanes[lane].loss * 256, MC_LOSS_DEAF - 1);
 }
@@ -138,18 +148,18 @@ mc_channel_peer_loss (const McChannel *channel, const McPeer *peer)
 }
 
 void
-mc_channel_find_edges (McNode *node, const McChannel *channel)
+mc_channel_find_edges (McGroup *group, const McChannel *channel)
 {
   gdouble sum = 0;
   guint count = 0;
 
-  MC_FOREACH (McPeer, peer, node->peers) {
+  MC_FOREACH (McPeer, peer, group->peers) {
     if (mc_peer_is_on (peer, channel->index)) {
       sum += mc_channel_peer_loss (channel, peer);
       count++;
     }
   }
-  MC_FOREACH (McPeer, peer, node->peers) {
+  MC_FOREACH (McPeer, peer, group->peers) {
     gdouble loss = mc_channel_peer_loss (channel, peer);
     if (mc_peer_is_on (peer, channel->index))
       peer->edge = count > 1 && loss > (sum - loss) / (count - 1) + EDGE_MARGIN;
@@ -157,46 +167,25 @@ mc_channel_find_edges (McNode *node, const McChannel *channel)
 }
 
 McPeer *
-mc_channel_hub (McNode *node, const McChannel *channel)
+mc_channel_hub (McGroup *group, const McChannel *channel)
 {
   McPeer *claimed = channel->measured_hub;
   McTime best_us = claimed ? channel->unicast_us : MC_NEVER;
 
   if (channel->state.access_point)
-    return node->self;
-  MC_FOREACH (McPeer, peer, node->peers) {
+    return group->self;
+  MC_FOREACH (McPeer, peer, group->peers) {
     if (!mc_peer_is_on (peer, channel->index) || peer->silent)
       continue;
     if (peer->hello.flags & MC_HELLO_ACCESS_POINT)
       return peer;
     if (peer->hello.flags & MC_HELLO_HUB && peer->hello.unicast_us < best_us) {
-      claimed = mc_peer_find_short (node, peer->hello.hub);
+      claimed = mc_peer_find_short (group, peer->hello.hub);
       best_us = peer->hello.unicast_us;
     }
   }
-  if (claimed && claimed != node->self &&
+  if (claimed && claimed != group->self &&
       (claimed->silent || !mc_peer_is_on (claimed, channel->index)))
     return NULL;
   return claimed;
-}
-
-void
-mc_airtime_add (McAirtime *airtime, McTime sample)
-{
-  airtime->samples[airtime->n++ % MC_AIRTIME_SAMPLES] = MAX (sample, 1);
-}
-
-McTime
-mc_airtime_get (const McAirtime *airtime)
-{
-  guint n = MIN (airtime->n, MC_AIRTIME_SAMPLES);
-  McTime sorted[MC_AIRTIME_SAMPLES] = { 0 };
-
-  for (guint i = 0; i < n; i++) {
-    guint j = i;
-    for (; j > 0 && sorted[j - 1] > airtime->samples[i]; j--)
-      sorted[j] = sorted[j - 1];
-    sorted[j] = airtime->samples[i];
-  }
-  return sorted[n / 3];
 }

@@ -5,7 +5,7 @@
 
 #pragma once
 
-#include "protocol/group/pacer.h"
+#include "protocol/group/group.h"
 
 typedef struct {
   gdouble loss;
@@ -14,7 +14,7 @@ typedef struct {
   McTime heard_at; /* 0: never */
 } McLaneLoss;
 
-typedef struct {
+struct McChannel {
   guint index;
   McLinkState state;
   guint16 lane_sequence[MC_COUNTED_LANES];
@@ -38,54 +38,30 @@ typedef struct {
 
   guint8 control[MC_MAX_CONTROL_SIZE];
   gsize control_size;
-} McChannel;
+};
 
-/* Where the packets of one burst go. */
-typedef struct {
-  McLinkMode mode; /* the channel's, when this was planned */
-  McLane lane;
-  guint n_addresses;
-  McAddress addresses[MC_MAX_DEVICES];
-  McPeerSet reached;
-  McPeer *acker;
-  McPeer *target; /* the one addressee, if there is just one */
-  gboolean pass_on;
-  guint probe_packets; /* above 0: a measurement of so many packets */
-  gdouble loss; /* worth sending ahead for */
-} McRoute;
+static inline McChannel *
+mc_channel_of (const McGroup *group, const McPeer *peer)
+{
+  return group->channels[peer->address.link];
+}
 
-void mc_channel_init (McChannel *channel, guint index);
+/* Makes the channel of `link` if it has none yet. */
+void mc_channel_set_state (
+    McGroup *group, guint link, const McLinkState *state);
 void mc_channel_forget (McChannel *channel, const McPeer *peer);
 
 /* Counts a packet that came with this lane and number. */
-void mc_channel_count (McNode *node, McChannel *channel, McPeer *peer,
+void mc_channel_count (McGroup *group, McChannel *channel, McPeer *peer,
     guint lane_field, McArrival arrival);
 /* Counts what a HELLO says was sent and did not come. */
 void mc_channel_count_missed (
     McChannel *channel, McPeer *peer, const McHello *hello);
 /* What this device's HELLO says of `lane`. */
-guint8 mc_channel_loss (McNode *node, const McChannel *channel, McLane lane);
+guint8 mc_channel_loss (McGroup *group, const McChannel *channel, McLane lane);
 
 /* A neighbour's loss on the lane that serves it, from 0 to 1. */
 gdouble mc_channel_peer_loss (const McChannel *channel, const McPeer *peer);
-void mc_channel_find_edges (McNode *node, const McChannel *channel);
+void mc_channel_find_edges (McGroup *group, const McChannel *channel);
 /* The device that is the access point, perhaps this one; or NULL. */
-McPeer *mc_channel_hub (McNode *node, const McChannel *channel);
-
-void mc_airtime_add (McAirtime *airtime, McTime sample);
-/* A low sample, since other traffic adds to many; not the lowest, since a late
- * receiver bunches a few. 0 without any. */
-McTime mc_airtime_get (const McAirtime *airtime);
-
-typedef enum {
-  MC_ROUTE_DIRECT = 1 << 0, /* a copy for each, whatever the mode */
-  MC_ROUTE_MAY_PASS_ON = 1 << 1, /* the hub would serve those left out */
-} McRouteFlags;
-
-/* Plans a burst of `packets` for `recipients`. FALSE when none of them is a
- * neighbour any more. */
-gboolean mc_route_plan (McNode *node, McChannel *channel,
-    const McPeerSet *recipients, guint packets, McRouteFlags flags,
-    McRoute *route);
-/* Plans a control packet for every neighbour. */
-void mc_route_plan_control (McNode *node, McChannel *channel, McRoute *route);
+McPeer *mc_channel_hub (McGroup *group, const McChannel *channel);

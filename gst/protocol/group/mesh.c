@@ -2,19 +2,18 @@
 
 #include "protocol/group/mesh.h"
 
-#include "protocol/download/coordinator.h"
-#include "protocol/group/packet.h"
-#include "protocol/status.h"
+#include "protocol/group/membership.h"
+#include "protocol/group/status.h"
 
 /* A device heard of through a relay may only be out of multicast's reach. */
 #define INTRODUCTION_TRIES 3
 
 guint32
-mc_mesh_neighbourhood (McNode *node)
+mc_mesh_neighbourhood (McGroup *group)
 {
-  guint32 sum = (McShortId) node->self->id;
+  guint32 sum = (McShortId) group->self->id;
 
-  MC_FOREACH (McPeer, peer, node->peers)
+  MC_FOREACH (McPeer, peer, group->peers)
     if (peer->hops == 1)
       sum += (McShortId) peer->id;
   return sum;
@@ -32,7 +31,7 @@ list_is_current (const McPeer *peer)
 
 /* Which of our neighbours `peer` reaches, itself included. */
 static McPeerSet
-reach_of (McNode *node, const McPeer *peer, const McPeerSet *all, guint32 own)
+reach_of (McGroup *group, const McPeer *peer, const McPeerSet *all, guint32 own)
 {
   McPeerSet reach = { 0 };
 
@@ -40,7 +39,7 @@ reach_of (McNode *node, const McPeer *peer, const McPeerSet *all, guint32 own)
     return *all;
   mc_peer_set_add (&reach, peer);
   for (guint i = 0; i < peer->n_neighbours; i++) {
-    McPeer *other = mc_peer_find_short (node, peer->neighbours[i]);
+    McPeer *other = mc_peer_find_short (group, peer->neighbours[i]);
     if (other && mc_peer_set_has (all, other))
       mc_peer_set_add (&reach, other);
   }
@@ -48,27 +47,27 @@ reach_of (McNode *node, const McPeer *peer, const McPeerSet *all, guint32 own)
 }
 
 static void
-choose_relaying (McNode *node, guint32 own)
+choose_relaying (McGroup *group, guint32 own)
 {
   g_autofree McPeerSet *reach = g_new0 (McPeerSet, MC_MAX_DEVICES);
   McPeerSet all = { 0 };
 
-  MC_FOREACH (McPeer, peer, node->peers)
+  MC_FOREACH (McPeer, peer, group->peers)
     if (peer->hops == 1 && !peer->silent)
       mc_peer_set_add (&all, peer);
-  MC_FOREACH (McPeer, peer, node->peers)
+  MC_FOREACH (McPeer, peer, group->peers)
     if (mc_peer_set_has (&all, peer))
-      reach[peer->slot] = reach_of (node, peer, &all, own);
+      reach[peer->slot] = reach_of (group, peer, &all, own);
 
-  MC_FOREACH (McPeer, peer, node->peers) {
+  MC_FOREACH (McPeer, peer, group->peers) {
     McPeerSet covered = reach[peer->slot];
 
     if (!mc_peer_set_has (&all, peer)) {
       peer->relay_for = FALSE;
       continue;
     }
-    MC_FOREACH (McPeer, other, node->peers)
-      if (other->id < node->self->id &&
+    MC_FOREACH (McPeer, other, group->peers)
+      if (other->id < group->self->id &&
           mc_peer_set_has (&reach[peer->slot], other) &&
           (other->hello.neighbourhood == own || list_is_current (other)))
         for (guint i = 0; i < G_N_ELEMENTS (covered.words); i++)
@@ -78,78 +77,79 @@ choose_relaying (McNode *node, guint32 own)
 }
 
 static McTime
-settle_time (McNode *node)
+settle_time (McGroup *group)
 {
   return MAX (MC_MESH_SETTLE_US,
-      (McTime) mc_peers_count_neighbours (node) * MC_MESH_SETTLE_PER_DEVICE_US);
+      (McTime) mc_peers_count_neighbours (group) *
+          MC_MESH_SETTLE_PER_DEVICE_US);
 }
 
 static gboolean
-is_mesh (McNode *node)
+is_mesh (McGroup *group)
 {
-  return node->mesh_since && node->now >= node->mesh_since + settle_time (node);
+  return group->mesh_since &&
+      group->core->now >= group->mesh_since + settle_time (group);
 }
 
 void
-mc_mesh_review (McNode *node)
+mc_mesh_review (McGroup *group)
 {
-  guint32 own = mc_mesh_neighbourhood (node);
+  guint32 own = mc_mesh_neighbourhood (group);
   gboolean differs = FALSE;
 
-  MC_FOREACH (McPeer, peer, node->peers)
+  MC_FOREACH (McPeer, peer, group->peers)
     differs |= peer->hops == 1 && peer->hello.neighbourhood != own;
 
-  if (own != node->self->hello.neighbourhood) {
-    node->neighbours_sent_at = 0;
-    mc_status_lazily (node);
+  if (own != group->self->hello.neighbourhood) {
+    group->neighbours_sent_at = 0;
+    mc_status_lazily (group);
   }
   if (!differs) {
-    node->mesh_since = node->neighbours_sent_at = 0;
-    MC_FOREACH (McPeer, peer, node->peers)
+    group->mesh_since = group->neighbours_sent_at = 0;
+    MC_FOREACH (McPeer, peer, group->peers)
       peer->relay_for = FALSE;
     return;
   }
 
-  if (!node->mesh_since)
-    node->mesh_since = node->now;
-  if (!is_mesh (node)) {
-    mc_node_schedule (
-        node, MC_TASK_PEERS, node->mesh_since + settle_time (node));
+  if (!group->mesh_since)
+    group->mesh_since = group->core->now;
+  if (!is_mesh (group)) {
+    mc_task_at (&group->watching, group->mesh_since + settle_time (group));
     return;
   }
-  if (!node->neighbours_sent_at)
-    mc_status_soon (node);
-  choose_relaying (node, own);
+  if (!group->neighbours_sent_at)
+    mc_status_soon (group);
+  choose_relaying (group, own);
 }
 
 gboolean
-mc_mesh_is_relay (McNode *node)
+mc_mesh_is_relay (McGroup *group)
 {
-  MC_FOREACH (McPeer, peer, node->peers)
+  MC_FOREACH (McPeer, peer, group->peers)
     if (peer->relay_for)
       return TRUE;
   return FALSE;
 }
 
 void
-mc_mesh_write (McNode *node)
+mc_mesh_write (McGroup *group)
 {
   guint8 buffer[4 * MC_MAX_DEVICES];
   McOut body = MC_OUT_INIT (buffer);
 
-  if (!is_mesh (node) ||
-      (node->neighbours_sent_at &&
-          node->now < node->neighbours_sent_at + settle_time (node)))
+  if (!is_mesh (group) ||
+      (group->neighbours_sent_at &&
+          group->core->now < group->neighbours_sent_at + settle_time (group)))
     return;
-  MC_FOREACH (McPeer, peer, node->peers)
+  MC_FOREACH (McPeer, peer, group->peers)
     if (peer->hops == 1)
       mc_out_fixed (&body, (McShortId) peer->id, 4);
-  mc_packet_queue_all (node, MC_MESSAGE_NEIGHBOURS, &body);
-  node->neighbours_sent_at = node->now;
+  mc_packet_queue_all (group, MC_MESSAGE_NEIGHBOURS, &body);
+  group->neighbours_sent_at = group->core->now;
 }
 
-static void
-on_neighbours (McNode *node, McPeer *peer, McIn *in)
+void
+mc_mesh_on_neighbours (McGroup *group, McPeer *peer, McIn *in)
 {
   gboolean was_current = list_is_current (peer);
 
@@ -157,12 +157,12 @@ on_neighbours (McNode *node, McPeer *peer, McIn *in)
   while (mc_in_left (in) >= 4 && peer->n_neighbours < MC_MAX_DEVICES)
     peer->neighbours[peer->n_neighbours++] = (McShortId) mc_in_fixed (in, 4);
   if (!was_current)
-    mc_node_schedule (node, MC_TASK_PEERS, node->now + MC_NEIGHBOURS_REVIEW_US);
+    mc_task_at (&group->watching, group->core->now + MC_NEIGHBOURS_REVIEW_US);
 }
 
 void
-mc_mesh_flood (McNode *node, McPeer *neighbour, McPeer *origin, guint64 counter,
-    guint hops, McIn messages)
+mc_mesh_flood (McGroup *group, McPeer *neighbour, McPeer *origin,
+    guint64 counter, guint hops, McIn messages)
 {
   guint8 buffer[MC_MAX_CONTROL_SIZE + 64];
   McOut out = MC_OUT_INIT (buffer);
@@ -192,69 +192,64 @@ mc_mesh_flood (McNode *node, McPeer *neighbour, McPeer *origin, guint64 counter,
     }
   }
   if (out.size > header_size)
-    mc_packet_queue_all (node, MC_MESSAGE_FLOODED, &out);
+    mc_packet_queue_all (group, MC_MESSAGE_FLOODED, &out);
 }
 
 /* Takes the shortest way that still works as the route to `origin`. */
 static void
-learn_route (McNode *node, McPeer *origin, McPeer *neighbour, guint hops)
+learn_route (McGroup *group, McPeer *origin, McPeer *neighbour, guint hops)
 {
-  origin->heard_at = node->now;
+  origin->heard_at = group->core->now;
   if (origin->hops == 1) {
     origin->via = neighbour;
     return;
   }
   if (origin->hops == 0 || hops <= origin->hops || origin->via == neighbour ||
       !mc_mesh_next_hop (origin) ||
-      node->now - origin->path_at > 2 * origin->hello.interval_us) {
+      group->core->now - origin->path_at > 2 * origin->hello.interval_us) {
     if (origin->hops == 0)
-      mc_status_in_full (node);
+      mc_status_in_full (group);
     origin->hops = hops;
     origin->via = neighbour;
-    mc_peer_heard (node, origin, NULL);
+    mc_peer_heard (group, origin, NULL);
   }
 }
 
-static void
-on_flooded (McNode *node, McPeer *neighbour, McIn *in)
+McPeer *
+mc_mesh_on_flooded (McGroup *group, McPeer *neighbour, McIn *in)
 {
   McDeviceId id = mc_in_fixed (in, 8);
   guint64 counter = mc_in_varint (in, ((guint64) 1 << 48) - 1);
   guint hops = (guint) mc_in_fixed (in, 1);
   McAddress address = { neighbour->address.link, (guint8) mc_in_fixed (in, 1) };
-  McMessageType type;
-  McIn body;
 
   if (address.family != MC_ADDRESS_GROUP) {
     address.port = (guint16) mc_in_fixed (in, 2);
     mc_in_copy (in, address.bytes, sizeof address.bytes);
   }
   in->failed |= hops < 2 || hops > MC_MAX_HOPS;
-  if (in->failed || id == node->self->id || id == neighbour->id)
-    return;
+  if (in->failed || id == group->self->id || id == neighbour->id)
+    return NULL;
 
-  McPeer *origin = mc_peer_find (node, id);
-  if (!origin && !(origin = mc_peer_add (node, id)))
-    return;
+  McPeer *origin = mc_peer_obtain (group, id);
+  if (!origin)
+    return NULL;
   if (origin->hops == 0) {
-    mc_peer_accept_from (origin, counter);
+    mc_replay_begin (&origin->replay, counter);
     if (!origin->address_at)
       origin->address.link = neighbour->address.link;
     if (address.family == neighbour->address.family &&
         address.family != MC_ADDRESS_BLUETOOTH)
-      mc_status_add_contact (node, &address, INTRODUCTION_TRIES);
+      mc_membership_add_contact (group, &address, INTRODUCTION_TRIES);
   }
-  if (counter < origin->status_counter || !mc_peer_accept (origin, counter))
-    return;
+  if (counter < origin->status_counter ||
+      !mc_replay_accept (&origin->replay, counter))
+    return NULL;
 
   origin->status_counter = counter;
-  learn_route (node, origin, neighbour, hops);
-  mc_mesh_flood (node, neighbour, origin, counter, hops, *in);
-  while (mc_message_next (in, &type, &body)) {
-    mc_packet_dispatch_status (node, origin, type, &body);
-    if (type == MC_MESSAGE_GOODBYE)
-      return;
-  }
+  learn_route (group, origin, neighbour, hops);
+  mc_mesh_flood (group, neighbour, origin, counter, hops, *in);
+  return origin;
 }
 
 McPeer *
@@ -265,7 +260,7 @@ mc_mesh_next_hop (McPeer *peer)
 }
 
 static void
-route (McNode *node, McPeer *to, guint hops_left, const McOut *assign)
+route (McGroup *group, McPeer *to, guint hops_left, const McOut *assign)
 {
   guint8 buffer[MC_MAX_CONTROL_SIZE];
   McOut body = MC_OUT_INIT (buffer);
@@ -274,48 +269,36 @@ route (McNode *node, McPeer *to, guint hops_left, const McOut *assign)
   if (!next || hops_left == 0)
     return;
 
-  McChannel *channel = node->channels[next->address.link];
+  McChannel *channel = mc_channel_of (group, next);
   if (next == to) {
-    mc_packet_queue (node, channel, MC_MESSAGE_ASSIGN, assign);
+    mc_packet_queue (group, channel, MC_MESSAGE_ASSIGN, assign);
     return;
   }
   mc_out_fixed (&body, (McShortId) next->id, 4);
   mc_out_fixed (&body, (McShortId) to->id, 4);
   mc_out_fixed (&body, hops_left - 1, 1);
   mc_out_bytes (&body, assign->data, assign->size);
-  mc_packet_queue (node, channel, MC_MESSAGE_ROUTED, &body);
+  mc_packet_queue (group, channel, MC_MESSAGE_ROUTED, &body);
 }
 
 void
-mc_mesh_send_assign (McNode *node, McPeer *to, const McOut *body)
+mc_mesh_send_assign (McGroup *group, McPeer *to, const McOut *body)
 {
-  route (node, to, MC_MAX_HOPS, body);
+  route (group, to, MC_MAX_HOPS, body);
 }
 
-static void
-on_routed (McNode *node, McIn *in)
+void
+mc_mesh_on_routed (McGroup *group, McIn *in)
 {
   McShortId next = (McShortId) mc_in_fixed (in, 4);
-  McPeer *to = mc_peer_find_short (node, (McShortId) mc_in_fixed (in, 4));
+  McPeer *to = mc_peer_find_short (group, (McShortId) mc_in_fixed (in, 4));
   guint hops_left = (guint) mc_in_fixed (in, 1);
   guint8 buffer[MC_MAX_CONTROL_SIZE];
   McOut assign = MC_OUT_INIT (buffer);
   gsize size = mc_in_left (in);
 
   mc_out_bytes (&assign, mc_in_bytes (in, size), size);
-  if (!in->failed && !assign.failed && to && to != node->self &&
-      next == (McShortId) node->self->id)
-    route (node, to, MIN (hops_left, MC_MAX_HOPS), &assign);
-}
-
-void
-mc_mesh_on_message (
-    McNode *node, McPeer *neighbour, McMessageType type, McIn *in)
-{
-  if (type == MC_MESSAGE_NEIGHBOURS)
-    on_neighbours (node, neighbour, in);
-  else if (type == MC_MESSAGE_FLOODED)
-    on_flooded (node, neighbour, in);
-  else
-    on_routed (node, in);
+  if (!in->failed && !assign.failed && to && to != group->self &&
+      next == (McShortId) group->self->id)
+    route (group, to, MIN (hops_left, MC_MAX_HOPS), &assign);
 }

@@ -10,22 +10,24 @@
 
 #pragma once
 
-#include "protocol/state.h"
+#include "protocol/group/group.h"
 
-guint32 mc_mesh_neighbourhood (McNode *node);
+guint32 mc_mesh_neighbourhood (McGroup *group);
 /* Decides whom to relay for. */
-void mc_mesh_review (McNode *node);
-gboolean mc_mesh_is_relay (McNode *node);
-void mc_mesh_write (McNode *node);
+void mc_mesh_review (McGroup *group);
+gboolean mc_mesh_is_relay (McGroup *group);
+void mc_mesh_write (McGroup *group);
 
 /* Passes on the status among `messages`, which `origin` wrote under `counter`
  * and which came from `neighbour` after `hops`. */
-void mc_mesh_flood (McNode *node, McPeer *neighbour, McPeer *origin,
+void mc_mesh_flood (McGroup *group, McPeer *neighbour, McPeer *origin,
     guint64 counter, guint hops, McIn messages);
 /* Sends an ASSIGN's body towards `to`, at any distance. */
-void mc_mesh_send_assign (McNode *node, McPeer *to, const McOut *body);
+void mc_mesh_send_assign (McGroup *group, McPeer *to, const McOut *body);
 /* The neighbour on the way to `peer`, or NULL. */
 McPeer *mc_mesh_next_hop (McPeer *peer);
 
-void mc_mesh_on_message (
-    McNode *node, McPeer *neighbour, McMessageType type, McIn *in);
+void mc_mesh_on_neighbours (McGroup *group, McPeer *peer, McIn *in);
+void mc_mesh_on_routed (McGroup *group, McIn *in);
+/* Returns the device whose status the rest of `in` is, unless that is old. */
+McPeer *mc_mesh_on_flooded (McGroup *group, McPeer *neighbour, McIn *in);

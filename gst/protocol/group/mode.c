@@ -2,20 +2,20 @@
 
 #include "protocol/group/mode.h"
 
-#include "protocol/status.h"
+#include "protocol/group/status.h"
 
 /* How much better one way has to measure than another to be believed. */
 #define MARGIN 1.4
 
 McSurvey
-mc_survey (McNode *node, McChannel *channel)
+mc_survey (McGroup *group, McChannel *channel)
 {
-  McSurvey s = { mc_channel_hub (node, channel) };
+  McSurvey s = { mc_channel_hub (group, channel) };
   guint heard[MC_COUNTED_LANES] = { 0 }, sure = 0;
 
-  if (s.hub == node->self)
+  if (s.hub == group->self)
     s.hub = NULL;
-  MC_FOREACH (McPeer, peer, node->peers) {
+  MC_FOREACH (McPeer, peer, group->peers) {
     if (!mc_peer_is_served (peer, channel))
       continue;
     s.neighbours++;
@@ -67,13 +67,13 @@ mc_survey_overhears (const McSurvey *s)
 }
 
 McPeer *
-mc_fastest_neighbour (McNode *node, McChannel *channel, guint witnesses)
+mc_fastest_neighbour (McGroup *group, McChannel *channel, guint witnesses)
 {
   McPeer *best = NULL;
   McTime best_us = MC_NEVER, second_us = MC_NEVER;
   guint sure_of = 0;
 
-  MC_FOREACH (McPeer, peer, node->peers) {
+  MC_FOREACH (McPeer, peer, group->peers) {
     McTime airtime = mc_airtime_get (&peer->airtime);
     if (!mc_peer_is_served (peer, channel) || airtime == 0)
       continue;
@@ -89,7 +89,7 @@ mc_fastest_neighbour (McNode *node, McChannel *channel, guint witnesses)
     return NULL;
   return witnesses == 0 ||
           (best->airtime.n >= MC_SURE_SAMPLES &&
-              sure_of >= MIN (witnesses + 1, mc_peers_count_neighbours (node)))
+              sure_of >= MIN (witnesses + 1, mc_peers_count_neighbours (group)))
       ? best
       : NULL;
 }
@@ -150,43 +150,44 @@ choose_by_measurement (McChannel *channel, const McSurvey *s)
 
 /* Says what would help, once the others have long been overhearing. */
 static void
-check_own_hearing (McNode *node, McChannel *channel)
+check_own_hearing (McGroup *group, McChannel *channel)
 {
   guint overhearing = 0, sending = 0;
 
-  MC_FOREACH (McPeer, peer, node->peers) {
+  MC_FOREACH (McPeer, peer, group->peers) {
     if (mc_peer_is_served (peer, channel)) {
       overhearing += !mc_peer_is_deaf (peer, MC_LANE_OVERHEAR);
       sending += peer->arrival == MC_ARRIVAL_UNICAST && peer->data_heard > 0;
     }
   }
-  if (mc_channel_loss (node, channel, MC_LANE_OVERHEAR) != MC_LOSS_DEAF ||
-      !sending || mc_channel_hub (node, channel) == node->self ||
-      (!overhearing && node->link_mode != MC_LINK_MODE_OVERHEAR))
+  if (mc_channel_loss (group, channel, MC_LANE_OVERHEAR) != MC_LOSS_DEAF ||
+      !sending || mc_channel_hub (group, channel) == group->self ||
+      (!overhearing && group->link_mode != MC_LINK_MODE_OVERHEAR))
     channel->unserved_since = 0;
   else if (!channel->unserved_since)
-    channel->unserved_since = node->now;
-  else if (node->now - channel->unserved_since > MC_OVERHEARING_LASTS_US &&
+    channel->unserved_since = group->core->now;
+  else if (group->core->now - channel->unserved_since >
+          MC_OVERHEARING_LASTS_US &&
       !channel->state.captures)
-    mc_node_notice (node, MC_NOTICE_CANNOT_OVERHEAR,
+    mc_core_notice (group->core, MC_NOTICE_CANNOT_OVERHEAR,
         "This device cannot overhear, so the others send it copies of its "
         "own. Capture privilege (CAP_NET_RAW) and, on Wi-Fi, a "
         "monitor-interface would save that airtime.");
 }
 
 void
-mc_mode_choose (McNode *node, McChannel *channel)
+mc_mode_choose (McGroup *group, McChannel *channel)
 {
-  mc_channel_find_edges (node, channel);
+  mc_channel_find_edges (group, channel);
 
-  McSurvey s = mc_survey (node, channel);
+  McSurvey s = mc_survey (group, channel);
   /* Traffic that nobody overhears cannot be told from a slow path. */
   McPeer *hub =
-      mc_fastest_neighbour (node, channel, mc_survey_overhears (&s) ? 2 : 7);
+      mc_fastest_neighbour (group, channel, mc_survey_overhears (&s) ? 2 : 7);
 
   if (hub != channel->measured_hub) {
     channel->measured_hub = hub;
-    mc_status_soon (node);
+    mc_status_soon (group);
   }
   if (!channel->state.shared_medium) {
     channel->mode = MC_LINK_MODE_UNICAST;
@@ -196,13 +197,13 @@ mc_mode_choose (McNode *node, McChannel *channel)
 
   if ((channel->unicast_us == 0 && s.own_unicast_us > 0) ||
       (!channel->multicast_told && channel->multicast_airtime.n > 0))
-    mc_status_soon (node);
+    mc_status_soon (group);
   channel->unicast_us = hub ? mc_airtime_get (&hub->airtime) : s.own_unicast_us;
   channel->multicast_told = channel->multicast_airtime.n > 0;
 
-  check_own_hearing (node, channel);
-  if (node->link_mode != MC_LINK_MODE_AUTO) {
-    channel->mode = node->link_mode;
+  check_own_hearing (group, channel);
+  if (group->link_mode != MC_LINK_MODE_AUTO) {
+    channel->mode = group->link_mode;
     channel->reason = "link-mode says so";
   } else {
     choose_by_measurement (channel, &s);

@@ -5,7 +5,7 @@
 
 #pragma once
 
-#include "protocol/state.h"
+#include "protocol/group/channel.h"
 
 #define MC_SURE_SAMPLES 3
 
@@ -34,15 +34,15 @@ mc_peer_is_deaf (const McPeer *peer, McLane lane)
   return lane >= MC_COUNTED_LANES || peer->hello.loss[lane] == MC_LOSS_DEAF;
 }
 
-McSurvey mc_survey (McNode *node, McChannel *channel);
+McSurvey mc_survey (McGroup *group, McChannel *channel);
 gboolean mc_survey_overhears (const McSurvey *s);
 /* The neighbour that unicast reaches clearly faster than any other, once it
  * and `witnesses` others, or all there are, have been measured well. */
 McPeer *mc_fastest_neighbour (
-    McNode *node, McChannel *channel, guint witnesses);
+    McGroup *group, McChannel *channel, guint witnesses);
 /* Airtime for getting one packet to every neighbour. */
 gdouble mc_survey_multicast_cost (const McSurvey *s);
 gdouble mc_survey_addressed_cost (const McSurvey *s);
 
 /* Sets the channel's `mode` anew. */
-void mc_mode_choose (McNode *node, McChannel *channel);
+void mc_mode_choose (McGroup *group, McChannel *channel);

@@ -2,8 +2,6 @@
 
 #include "protocol/group/pacer.h"
 
-#include "protocol/group/channel.h"
-
 #define MIN_WINDOW 12
 #define FIRST_WINDOW 16
 #define MIN_CEILING 24
@@ -19,6 +17,27 @@
 #define LOSS_SAMPLE_PACKETS 128
 
 void
+mc_airtime_add (McAirtime *airtime, McTime sample)
+{
+  airtime->samples[airtime->n++ % MC_AIRTIME_SAMPLES] = MAX (sample, 1);
+}
+
+McTime
+mc_airtime_get (const McAirtime *airtime)
+{
+  guint n = MIN (airtime->n, MC_AIRTIME_SAMPLES);
+  McTime sorted[MC_AIRTIME_SAMPLES] = { 0 };
+
+  for (guint i = 0; i < n; i++) {
+    guint j = i;
+    for (; j > 0 && sorted[j - 1] > airtime->samples[i]; j--)
+      sorted[j] = sorted[j - 1];
+    sorted[j] = airtime->samples[i];
+  }
+  return sorted[n / 3];
+}
+
+void
 mc_pacer_init (McPacer *pacer)
 {
   pacer->window = FIRST_WINDOW;
@@ -30,9 +49,9 @@ mc_pacer_init (McPacer *pacer)
 void
 mc_pacer_forget (McPacer *pacer, const McAirtime *airtime)
 {
-  for (guint i = 0; i < G_N_ELEMENTS (pacer->bursts); i++)
-    if (pacer->bursts[i].airtime == airtime)
-      pacer->bursts[i].airtime = NULL;
+  for (guint i = 0; i < G_N_ELEMENTS (pacer->recent); i++)
+    if (pacer->recent[i].airtime == airtime)
+      pacer->recent[i].airtime = NULL;
 }
 
 static McSent *
@@ -67,20 +86,25 @@ mc_pacer_next (McPacer *pacer, McTime now)
   return sent_packet (pacer, pacer->sent - pacer->window)->sent_at + life;
 }
 
+guint
+mc_pacer_room (const McPacer *pacer)
+{
+  return pacer->window - (guint) (pacer->sent - pacer->gone);
+}
+
 void
 mc_pacer_begin_burst (McPacer *pacer, McAirtime *airtime, gboolean multicast,
     gsize packet_size, guint probe)
 {
-  const McBurst *last =
-      &pacer->bursts[pacer->burst % G_N_ELEMENTS (pacer->bursts)];
+  const McSeries *last =
+      &pacer->recent[pacer->series % G_N_ELEMENTS (pacer->recent)];
 
-  /* Bursts that go the same way are measured as one. */
   if (!probe && last->airtime == airtime && last->packet_size == packet_size)
     return;
-  pacer->burst++;
-  pacer->bursts[pacer->burst % G_N_ELEMENTS (pacer->bursts)] =
-      (McBurst){ pacer->burst, airtime, multicast, packet_size };
-  pacer->burst_position = 0;
+  pacer->series++;
+  pacer->recent[pacer->series % G_N_ELEMENTS (pacer->recent)] =
+      (McSeries){ pacer->series, airtime, multicast, packet_size };
+  pacer->position = 0;
   if (probe)
     pacer->window = MAX (pacer->window,
         MIN ((guint) (pacer->sent - pacer->gone) + probe, MAX_WINDOW));
@@ -96,7 +120,7 @@ mc_pacer_epoch (McPacer *pacer, guint remaining)
 
   /* A measurement is made on its later part. */
   if (remaining != G_MAXUINT)
-    next = pacer->burst_position == 0 || (remaining < 20 && remaining % 6 == 1);
+    next = pacer->position == 0 || (remaining < 20 && remaining % 6 == 1);
   if (next) {
     pacer->epoch = pacer->epoch % MC_MAX_EPOCH + 1;
     pacer->epoch_packets = 1;
@@ -108,11 +132,11 @@ void
 mc_pacer_sent (McPacer *pacer, guint64 counter, McTime now)
 {
   if (pacer->drained_at < now)
-    pacer->burst_position = 0;
+    pacer->position = 0;
   *sent_packet (pacer, pacer->sent) =
       (McSent){ (guint32) counter, (guint16) (pacer->sent - pacer->gone + 1),
-        (guint16) MIN (pacer->burst_position, G_MAXUINT16), pacer->burst, now };
-  pacer->burst_position++;
+        (guint16) MIN (pacer->position, G_MAXUINT16), pacer->series, now };
+  pacer->position++;
   pacer->sent++;
   pacer->drained_at = MAX (pacer->drained_at, now) + pacer->packet_us;
 }
@@ -122,9 +146,9 @@ mc_pacer_sent (McPacer *pacer, guint64 counter, McTime now)
 static guint
 least_window (const McPacer *pacer)
 {
-  const McBurst *burst =
-      &pacer->bursts[pacer->burst % G_N_ELEMENTS (pacer->bursts)];
-  McTime airtime = burst->airtime ? mc_airtime_get (burst->airtime) : 0;
+  const McSeries *series =
+      &pacer->recent[pacer->series % G_N_ELEMENTS (pacer->recent)];
+  McTime airtime = series->airtime ? mc_airtime_get (series->airtime) : 0;
 
   return (guint) CLAMP (airtime ? MC_TARGET_DELAY_US / airtime : 0, MIN_WINDOW,
       FIRST_CEILING / 2);
@@ -205,25 +229,25 @@ measure (McPacer *pacer, guint64 number, const McAck *ack)
   /* Packets that a full queue dropped took no airtime. */
   if (elapsed <= 0 || own < packets * (1 - pacer->usual_loss) * 0.8 ||
       own == 0 || all < own || packets < MIN_EPOCH - 1 ||
-      later->burst != earlier->burst ||
+      later->series != earlier->series ||
       later->sent_at - earlier->sent_at > MAX (queued, elapsed / 2) ||
-      (earlier->burst_position < BURST_SETTLES_AFTER &&
+      (earlier->position < BURST_SETTLES_AFTER &&
           queued < MC_TARGET_DELAY_US / 4))
     return;
   pacer->packet_us += (elapsed / packets - pacer->packet_us) / 2;
   pacer->packet_us = MAX (pacer->packet_us, 1);
 
-  const McBurst *burst =
-      &pacer->bursts[later->burst % G_N_ELEMENTS (pacer->bursts)];
+  const McSeries *series =
+      &pacer->recent[later->series % G_N_ELEMENTS (pacer->recent)];
   /* Others' packets are taken to be as long as ours, which multicast and
    * unicast are not. */
   guint8 multicast = ack->heard_multicast - pacer->ack.heard_multicast;
-  if (burst->burst == later->burst && burst->airtime &&
-      (multicast == 0 || burst->multicast))
-    mc_airtime_add (burst->airtime,
+  if (series->series == later->series && series->airtime &&
+      (multicast == 0 || series->multicast))
+    mc_airtime_add (series->airtime,
         elapsed * own / ((McTime) packets * all) *
             (FULL_PACKET_SIZE + FRAME_COST) /
-            (McTime) (burst->packet_size + FRAME_COST));
+            (McTime) (series->packet_size + FRAME_COST));
 }
 
 void

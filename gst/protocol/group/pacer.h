@@ -10,31 +10,39 @@
 
 #pragma once
 
-#include "protocol/group/peer.h"
+#include "protocol/wire/messages.h"
+#include "protocol/wire/timers.h"
 
 #define MC_PACER_HISTORY 2048
+#define MC_AIRTIME_SAMPLES 8
+
+/* The time that one full packet takes on the air, as last measured. */
+typedef struct {
+  guint n;
+  McTime samples[MC_AIRTIME_SAMPLES];
+} McAirtime;
 
 typedef struct {
   guint32 counter;
   guint16 in_flight;
-  guint16 burst_position;
-  guint32 burst;
+  guint16 position;
+  guint32 series;
   McTime sent_at;
 } McSent;
 
-/* What the acknowledgements of a burst measure. */
+/* Bursts in a row that go the same way, and so are measured as one. */
 typedef struct {
-  guint32 burst;
+  guint32 series;
   McAirtime *airtime; /* NULL when the burst has several addressees */
   gboolean multicast;
   gsize packet_size;
-} McBurst;
+} McSeries;
 
 typedef struct {
   McSent history[MC_PACER_HISTORY];
-  McBurst bursts[8];
-  guint32 burst;
-  guint burst_position;
+  McSeries recent[8];
+  guint32 series;
+  guint position;
   guint64 sent, gone; /* data packets */
   guint window, ceiling;
   guint unanswered; /* packets given up on since the last acknowledgement */
@@ -66,11 +74,18 @@ typedef struct {
   } talkers[16];
 } McPacer;
 
+void mc_airtime_add (McAirtime *airtime, McTime sample);
+/* A low sample, since other traffic adds to many; not the lowest, since a late
+ * receiver bunches a few. 0 without any. */
+McTime mc_airtime_get (const McAirtime *airtime);
+
 void mc_pacer_init (McPacer *pacer);
 void mc_pacer_forget (McPacer *pacer, const McAirtime *airtime);
 
 /* When the next packet may go; `now` or less if at once. */
 McTime mc_pacer_next (McPacer *pacer, McTime now);
+/* The packets that may go at once, as of mc_pacer_next(). */
+guint mc_pacer_room (const McPacer *pacer);
 /* When a long burst may begin. */
 McTime mc_pacer_next_turn (McPacer *pacer, McDeviceId self, McTime now);
 

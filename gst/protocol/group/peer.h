@@ -1,76 +1,57 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Membership: the devices that a node knows, and how it comes to trust them.
- *
- * A sealed packet proves the key, not the present: it may be a recording. So
- * a stranger counts for nothing until it has echoed this device's cookie,
- * which changes whenever a device is forgotten. From then on its counter
- * keeps replays out. The echo also shows that the link works both ways. */
+/* A device as the group knows it, and sets of them. */
 
 #pragma once
 
-#include "protocol/wire/messages.h"
-
-/* Multicast, unicast and overheard packets overtake each other by up to a
- * socket buffer. */
-#define MC_REPLAY_WINDOW 8192
-#define MC_AIRTIME_SAMPLES 8
-
-/* The time that one full packet takes on the air, as last measured. */
-typedef struct {
-  guint n;
-  McTime samples[MC_AIRTIME_SAMPLES];
-} McAirtime;
+#include "protocol/group/pacer.h"
+#include "protocol/group/replay.h"
 
 typedef struct McPeer McPeer;
 
 struct McPeer {
   McDeviceId id;
-  guint slot; /* 0 is this device */
+  guint slot; /* below MC_MAX_DEVICES, and 0 for this device */
   /* 1 for a neighbour, more when reached through `via`; 0 for this device
    * and for a stranger. */
   guint hops;
   McPeer *via;
   McAddress address;
   McArrival arrival; /* how its data last came */
-
-  McTime heard_at; /* in any way */
-  McTime path_at; /* along `via`, or directly for a neighbour */
-  McTime hello_at;
-  McTime served_at; /* when it last showed that our data reaches it */
-  guint16 request_heard;
-  McTime uplink_at; /* when its link last brought something */
-  McTime address_at;
   gboolean edge; /* loses so much more than the rest that it is served last */
   gboolean silent; /* overdue: given no work, and not waited for */
+
+  /* What it last said of itself. */
   McHello hello;
   McProfile profile;
   gboolean has_profile;
-
-  guint64 counter; /* the highest seen */
   guint64 status_counter;
-  guint64 seen[MC_REPLAY_WINDOW / 64];
 
+  McTime heard_at; /* in any way */
+  McTime path_at; /* along `via`, or directly for a neighbour */
+  McTime address_at, hello_at;
+  McTime served_at; /* when it last showed that our data reaches it */
+  McTime uplink_at; /* when its link last brought something */
+
+  /* membership.c */
+  McReplay replay;
   guint32 cookie; /* ours, when the challenge began */
   McTime challenge_at;
   guint challenges;
-  gboolean answer_due;
-  gboolean answer_by_unicast;
+  gboolean answer_due, answer_by_unicast;
 
+  /* channel.c and flow.c */
   guint16 lane_sequence[MC_COUNTED_LANES];
   guint lanes_known;
   guint8 ack_epoch;
   guint16 data_heard;
   guint64 data_counter; /* of its latest data packet */
-  gboolean burst_open; /* it said that more would follow */
-  guint32 burst_tag, burst_segment; /* what that was of */
   McAirtime airtime; /* of unicast to it */
 
+  /* mesh.c */
   McShortId neighbours[MC_MAX_DEVICES];
   guint n_neighbours;
   gboolean relay_for; /* we pass on what it floods */
-
-  guint64 received_bytes;
 };
 
 typedef struct {
@@ -110,30 +91,3 @@ mc_peer_is_on (const McPeer *peer, guint link)
 {
   return peer->hops == 1 && peer->address.link == link;
 }
-
-McPeer *mc_peer_find (McNode *node, McDeviceId id);
-McPeer *mc_peer_find_short (McNode *node, McShortId id);
-/* A new stranger; NULL when the table is full of members. */
-McPeer *mc_peer_add (McNode *node, McDeviceId id);
-void mc_peer_forget (McNode *node, McPeer *peer);
-
-/* Whether `counter` has not been seen from `peer`; marks it if so. */
-gboolean mc_peer_accept (McPeer *peer, guint64 counter);
-/* Refuses all that `peer` sent before `counter`. */
-void mc_peer_accept_from (McPeer *peer, guint64 counter);
-
-/* Handles a packet from a device that is no neighbour yet, and returns
- * whether it has now become one. */
-gboolean mc_peer_greet (McNode *node, McPeer *peer, const McAddress *from,
-    McArrival arrival, guint64 counter, McIn messages);
-/* Notes a packet from a neighbour. */
-void mc_peer_heard (McNode *node, McPeer *peer, const McAddress *from);
-void mc_peer_on_challenge (
-    McNode *node, McPeer *peer, McArrival arrival, McIn *in);
-/* Asks `peer` for a full status. */
-void mc_peer_ping (McNode *node, McPeer *peer);
-
-guint mc_peers_count_neighbours (McNode *node);
-/* Sends the challenges and answers that are due. */
-void mc_peers_write (McNode *node);
-void mc_peers_run (McNode *node);

@@ -1,10 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Where the packets of a burst go.
- *
- * Now and then a part of a real burst goes another way, to measure it. Such
- * probes also find the access point: unicast to it crosses the air once, and
- * to any other station twice. */
+#include "protocol/group/route.h"
 
 #include "protocol/group/mode.h"
 
@@ -43,12 +39,12 @@ add_group (McRoute *route, const McChannel *channel)
 /* The most reliable of `candidates`. The last acker is preferred, since
  * measurements pair its acknowledgements. */
 static McPeer *
-best_listener (McNode *node, McChannel *channel, const McPeerSet *candidates)
+best_listener (McGroup *group, McChannel *channel, const McPeerSet *candidates)
 {
   McPeer *best = NULL;
   gdouble best_loss = 2;
 
-  MC_FOREACH (McPeer, peer, node->peers) {
+  MC_FOREACH (McPeer, peer, group->peers) {
     if (!mc_peer_set_has (candidates, peer))
       continue;
     gdouble loss = mc_channel_peer_loss (channel, peer) -
@@ -64,11 +60,11 @@ best_listener (McNode *node, McChannel *channel, const McPeerSet *candidates)
 /* The access point reaches everyone in one hop. So a neighbour that reports
  * much faster unicast than ours may be it, whatever is believed so far. */
 static McPeer *
-untested_rival (McNode *node, McChannel *channel, const McSurvey *s)
+untested_rival (McGroup *group, McChannel *channel, const McSurvey *s)
 {
   McPeer *rival = NULL;
 
-  MC_FOREACH (McPeer, peer, node->peers)
+  MC_FOREACH (McPeer, peer, group->peers)
     if (mc_peer_is_served (peer, channel) && peer->hello.unicast_us > 0 &&
         peer->airtime.n < MC_SURE_SAMPLES &&
         peer->hello.unicast_us * 3 < s->own_unicast_us * 2 &&
@@ -78,20 +74,20 @@ untested_rival (McNode *node, McChannel *channel, const McSurvey *s)
 }
 
 static McPeer *
-next_probe_target (McNode *node, McChannel *channel, const McSurvey *s)
+next_probe_target (McGroup *group, McChannel *channel, const McSurvey *s)
 {
-  McPeer *suspect = s->hub ? s->hub : mc_fastest_neighbour (node, channel, 0);
+  McPeer *suspect = s->hub ? s->hub : mc_fastest_neighbour (group, channel, 0);
   McPeer *least = NULL;
-  guint n = node->peers->len;
+  guint n = group->peers->len;
 
   if (!suspect || suspect->airtime.n >= MC_SURE_SAMPLES)
-    suspect = untested_rival (node, channel, s);
+    suspect = untested_rival (group, channel, s);
   if (suspect)
     return suspect;
   /* Each device starts elsewhere, so together they find the hub sooner. */
-  guint start = (guint) (node->self->id % n) + channel->probe_turn++;
+  guint start = (guint) (group->self->id % n) + channel->probe_turn++;
   for (guint i = 0; i < n; i++) {
-    McPeer *peer = g_ptr_array_index (node->peers, (start + i) % n);
+    McPeer *peer = g_ptr_array_index (group->peers, (start + i) % n);
     if (mc_peer_is_served (peer, channel) && !peer->edge &&
         (!least || peer->airtime.n < least->airtime.n))
       least = peer;
@@ -101,12 +97,12 @@ next_probe_target (McNode *node, McChannel *channel, const McSurvey *s)
 
 /* The data packets to send between two probes by unicast. */
 static guint64
-probe_gap (McNode *node, McChannel *channel, const McSurvey *s)
+probe_gap (McGroup *group, McChannel *channel, const McSurvey *s)
 {
-  McPeer *hub = mc_channel_hub (node, channel);
+  McPeer *hub = mc_channel_hub (group, channel);
   gboolean settled = s->unmeasured == 0 ||
-      (hub == node->self ? s->own_unicast_us > 0
-                         : hub &&
+      (hub == group->self ? s->own_unicast_us > 0
+                          : hub &&
                   (hub->hello.flags & MC_HELLO_ACCESS_POINT ||
                       (hub->airtime.n >= MC_SURE_SAMPLES &&
                           mc_survey_overhears (s))));
@@ -122,21 +118,21 @@ probe_gap (McNode *node, McChannel *channel, const McSurvey *s)
 
   if (s->unicast_us == 0 && channel->probe_turn < MC_SURE_SAMPLES)
     return channel->mode == MC_LINK_MODE_MULTICAST
-        ? first + node->self->id % first
+        ? first + group->self->id % first
         : 0;
   return (guint64) (PROBE_PACKETS * (2 + waste * PROBE_ECONOMY)) +
-      (settled && !untested_rival (node, channel, s) ? SETTLED_PROBE_PACKETS
-                                                     : 0);
+      (settled && !untested_rival (group, channel, s) ? SETTLED_PROBE_PACKETS
+                                                      : 0);
 }
 
 static gboolean
 plan_unicast_probe (
-    McNode *node, McChannel *channel, const McSurvey *s, McRoute *route)
+    McGroup *group, McChannel *channel, const McSurvey *s, McRoute *route)
 {
-  if (channel->pacer.sent < channel->probed_at + probe_gap (node, channel, s))
+  if (channel->pacer.sent < channel->probed_at + probe_gap (group, channel, s))
     return FALSE;
 
-  McPeer *target = next_probe_target (node, channel, s);
+  McPeer *target = next_probe_target (group, channel, s);
   if (!target)
     return FALSE;
   channel->probed_at = channel->pacer.sent;
@@ -149,11 +145,11 @@ plan_unicast_probe (
 
 static gboolean
 plan_multicast_probe (
-    McNode *node, McChannel *channel, const McSurvey *s, McRoute *route)
+    McGroup *group, McChannel *channel, const McSurvey *s, McRoute *route)
 {
   McPeerSet listeners = { 0 };
 
-  if (node->link_mode != MC_LINK_MODE_AUTO ||
+  if (group->link_mode != MC_LINK_MODE_AUTO ||
       channel->mode == MC_LINK_MODE_MULTICAST) {
     channel->multicast_at = channel->pacer.sent;
     return FALSE;
@@ -166,7 +162,7 @@ plan_multicast_probe (
               PROBE_ECONOMY / 2))
     return FALSE;
   channel->multicast_at = channel->pacer.sent;
-  MC_FOREACH (McPeer, peer, node->peers)
+  MC_FOREACH (McPeer, peer, group->peers)
     if (mc_peer_is_served (peer, channel) &&
         !mc_peer_is_deaf (peer, MC_LANE_MULTICAST))
       mc_peer_set_add (&listeners, peer);
@@ -175,18 +171,19 @@ plan_multicast_probe (
 
   begin_route (route, MC_LANE_MULTICAST);
   add_group (route, channel);
-  route->acker = best_listener (node, channel, &listeners);
+  route->acker = best_listener (group, channel, &listeners);
   route->probe_packets = PROBE_PACKETS;
   return TRUE;
 }
 
 static McLane
-lane_of (McNode *node, const McChannel *channel)
+lane_of (McGroup *group, const McChannel *channel)
 {
   if (channel->mode == MC_LINK_MODE_MULTICAST)
     return MC_LANE_MULTICAST;
   /* Unless told otherwise, keep finding out whether anyone overhears. */
-  return channel->state.shared_medium && node->link_mode != MC_LINK_MODE_UNICAST
+  return channel->state.shared_medium &&
+          group->link_mode != MC_LINK_MODE_UNICAST
       ? MC_LANE_OVERHEAR
       : MC_LANE_DIRECT;
 }
@@ -194,14 +191,14 @@ lane_of (McNode *node, const McChannel *channel)
 /* Gives `wanted` to one broadcast on the route's lane, with copies for those
  * who cannot hear it. Returns those who have to rely on the broadcast. */
 static McPeerSet
-cover (McNode *node, McChannel *channel, const McPeerSet *wanted, McPeer *hub,
+cover (McGroup *group, McChannel *channel, const McPeerSet *wanted, McPeer *hub,
     gboolean may_pass_on, McRoute *route)
 {
   McPeerSet listeners = { 0 };
 
   if (route->lane == MC_LANE_MULTICAST)
     hub = NULL;
-  MC_FOREACH (McPeer, peer, node->peers) {
+  MC_FOREACH (McPeer, peer, group->peers) {
     if (!mc_peer_is_served (peer, channel) || peer == hub)
       continue;
     if (!mc_peer_is_deaf (peer, route->lane)) {
@@ -229,7 +226,7 @@ cover (McNode *node, McChannel *channel, const McPeerSet *wanted, McPeer *hub,
     add_group (route, channel);
     route->target = NULL;
   } else if (route->n_addresses == 0) {
-    McPeer *target = best_listener (node, channel, &listeners);
+    McPeer *target = best_listener (group, channel, &listeners);
     add_address (route, target);
     mc_peer_set_remove (&listeners, target);
   }
@@ -237,55 +234,55 @@ cover (McNode *node, McChannel *channel, const McPeerSet *wanted, McPeer *hub,
 }
 
 gboolean
-mc_route_plan (McNode *node, McChannel *channel, const McPeerSet *recipients,
+mc_route_plan (McGroup *group, McChannel *channel, const McPeerSet *recipients,
     guint packets, McRouteFlags flags, McRoute *route)
 {
   gboolean direct = (flags & MC_ROUTE_DIRECT) != 0;
   McPeerSet wanted = { 0 };
 
-  MC_FOREACH (McPeer, peer, node->peers)
+  MC_FOREACH (McPeer, peer, group->peers)
     if (mc_peer_is_served (peer, channel) && mc_peer_set_has (recipients, peer))
       mc_peer_set_add (&wanted, peer);
   if (mc_peer_set_count (&wanted) == 0)
     return FALSE;
 
-  mc_mode_choose (node, channel);
+  mc_mode_choose (group, channel);
   route->mode = channel->mode;
-  McSurvey s = mc_survey (node, channel);
+  McSurvey s = mc_survey (group, channel);
   if (!direct && packets >= PROBE_PACKETS * 3 / 4 &&
       channel->state.shared_medium &&
-      node->link_mode != MC_LINK_MODE_MULTICAST &&
-      (plan_multicast_probe (node, channel, &s, route) ||
-          plan_unicast_probe (node, channel, &s, route)))
+      group->link_mode != MC_LINK_MODE_MULTICAST &&
+      (plan_multicast_probe (group, channel, &s, route) ||
+          plan_unicast_probe (group, channel, &s, route)))
     return TRUE;
 
-  McLane lane = direct ? MC_LANE_DIRECT : lane_of (node, channel);
+  McLane lane = direct ? MC_LANE_DIRECT : lane_of (group, channel);
   begin_route (route, lane);
 
-  McPeerSet listeners = cover (node, channel, &wanted, direct ? NULL : s.hub,
+  McPeerSet listeners = cover (group, channel, &wanted, direct ? NULL : s.hub,
       (flags & MC_ROUTE_MAY_PASS_ON) != 0, route);
   route->acker = route->target;
   if (!route->acker)
-    route->acker = best_listener (node, channel,
+    route->acker = best_listener (group, channel,
         mc_peer_set_count (&listeners) > 0 ? &listeners : &wanted);
   if (route->n_addresses == 1 && mc_peer_set_count (&listeners) > 0)
     route->loss = s.loss[route->lane] * (lane == MC_LANE_OVERHEAR ? 0.5 : 1);
   if (lane == MC_LANE_OVERHEAR && mc_survey_overhears (&s))
-    channel->overheard_at = node->now;
+    channel->overheard_at = group->core->now;
   return TRUE;
 }
 
 void
-mc_route_plan_control (McNode *node, McChannel *channel, McRoute *route)
+mc_route_plan_control (McGroup *group, McChannel *channel, McRoute *route)
 {
   McPeerSet everyone = { 0 };
-  McPeer *hub = mc_channel_hub (node, channel);
+  McPeer *hub = mc_channel_hub (group, channel);
   gboolean strangers = FALSE;
   guint deaf = 0;
 
-  if (hub == node->self)
+  if (hub == group->self)
     hub = NULL;
-  MC_FOREACH (McPeer, peer, node->peers) {
+  MC_FOREACH (McPeer, peer, group->peers) {
     strangers |= peer->challenge_at != MC_NEVER || peer->silent;
     if (mc_peer_is_served (peer, channel)) {
       mc_peer_set_add (&everyone, peer);
@@ -296,17 +293,18 @@ mc_route_plan_control (McNode *node, McChannel *channel, McRoute *route)
   /* Where data is overheard multicast is dear, but newcomers need it. */
   if (channel->overheard_at && deaf <= 1 && !strangers &&
       mc_peer_set_count (&everyone) > 0 &&
-      node->now - channel->overheard_at < MC_OVERHEARING_LASTS_US &&
-      node->now - channel->multicast_status_at < MC_MULTICAST_STATUS_US) {
+      group->core->now - channel->overheard_at < MC_OVERHEARING_LASTS_US &&
+      group->core->now - channel->multicast_status_at <
+          MC_MULTICAST_STATUS_US) {
     begin_route (route, MC_LANE_OVERHEAR);
-    cover (node, channel, &everyone, hub, FALSE, route);
+    cover (group, channel, &everyone, hub, FALSE, route);
     return;
   }
 
   begin_route (route, MC_LANE_MULTICAST);
   add_group (route, channel);
-  channel->multicast_status_at = node->now;
-  MC_FOREACH (McPeer, peer, node->peers)
+  channel->multicast_status_at = group->core->now;
+  MC_FOREACH (McPeer, peer, group->peers)
     if (channel->state.shared_medium && mc_peer_is_on (peer, channel->index) &&
         mc_peer_is_deaf (peer, MC_LANE_MULTICAST))
       add_address (route, peer);

@@ -6,6 +6,21 @@
 #define MAX_AMOUNT ((guint64) 1 << 56)
 #define DATA_PASS_ON 0x04
 #define DATA_PROBE 0x08
+#define ROLES                                                                  \
+  (MC_ROLE_CAN_FETCH | MC_ROLE_SELF_FETCH | MC_ROLE_PRODUCING |                \
+      MC_ROLE_RETRYING | MC_ROLE_FAILED)
+
+/* The bits of an advert's flags that are not roles. */
+enum {
+  SIZED = 0,
+  WITNESS = 2,
+  NAMED = 4,
+  SEQUENTIAL = 7,
+  WRITTEN,
+  CUT,
+  LIVE,
+  LOCATED = 12
+};
 
 gboolean
 mc_geometry_is_valid (const McGeometry *geometry)
@@ -21,6 +36,18 @@ mc_geometry_segment_size (const McGeometry *geometry)
 {
   return (gsize) geometry->generation_size * geometry->symbol_size -
       MC_TRAILER_SIZE;
+}
+
+McVersion
+mc_version_of_size (const McGeometry *geometry, guint64 size)
+{
+  McVersion version = { *geometry, .size = size, .count = MC_MAX_SEGMENTS,
+    .sized = size != MC_SIZE_UNKNOWN };
+  gsize segment_size = mc_geometry_segment_size (geometry);
+
+  if (version.sized)
+    version.count = (guint32) ((size + segment_size - 1) / segment_size);
+  return version;
 }
 
 gboolean
@@ -133,90 +160,108 @@ mc_profile_read (McIn *in, McProfile *profile)
 }
 
 void
-mc_advert_write (McOut *out, const McAdvert *advert, const McRanges *have)
+mc_advert_write (McOut *out, const McAdvert *advert)
 {
+  const McVersion *version = &advert->version;
+
   mc_out_fixed (out, advert->stream, 8);
-  mc_out_varint (out, advert->flags);
-  mc_out_varint (out, advert->geometry.generation_size);
-  mc_out_varint (out, advert->geometry.symbol_size);
-  mc_out_varint (out, advert->n_tags);
-  for (guint i = 0; i < advert->n_tags; i++)
-    mc_out_fixed (out, advert->tags[i], 4);
-  if (advert->flags & MC_ADVERT_SIZED) {
-    mc_out_varint (out, advert->size);
-    mc_out_varint (out, advert->count);
+  mc_out_varint (out,
+      advert->roles | version->sized << SIZED | advert->has_witness << WITNESS |
+          advert->named << NAMED | version->sequential << SEQUENTIAL |
+          version->written << WRITTEN | version->cut << CUT |
+          version->live << LIVE | advert->located << LOCATED);
+  mc_out_varint (out, version->geometry.generation_size);
+  mc_out_varint (out, version->geometry.symbol_size);
+  mc_out_varint (out, version->n_tags);
+  for (guint i = 0; i < version->n_tags; i++)
+    mc_out_fixed (out, version->tags[i], 4);
+  if (version->sized) {
+    mc_out_varint (out, version->size);
+    mc_out_varint (out, version->count);
   }
-  if (advert->flags & MC_ADVERT_WITNESS) {
-    mc_out_varint (out, advert->witness);
-    mc_out_bytes (out, advert->witness_digest, MC_DIGEST_SIZE);
+  if (advert->has_witness) {
+    mc_out_varint (out, advert->witness.segment);
+    mc_out_bytes (out, advert->witness.digest, MC_DIGEST_SIZE);
   }
-  if (advert->flags & MC_ADVERT_LIVE) {
-    mc_out_varint (out, advert->header.start);
-    mc_out_varint (out, advert->header.end - advert->header.start);
-    mc_out_varint (out, advert->join);
+  if (version->live) {
+    mc_out_varint (out, version->header.start);
+    mc_out_varint (out, version->header.end - version->header.start);
+    mc_out_varint (out, version->join);
   }
-  if (advert->flags & MC_ADVERT_FAILED)
+  if (advert->roles & MC_ROLE_FAILED)
     mc_out_fixed (out, advert->error, 1);
-  mc_out_varint (out, advert->n_windows);
-  for (guint i = 0; i < advert->n_windows; i++) {
-    const McWindow *window = &advert->windows[i];
+  mc_out_varint (out, advert->windows.n);
+  for (guint i = 0; i < advert->windows.n; i++) {
+    const McWindow *window = &advert->windows.at[i];
     mc_out_varint (out, window->start);
     mc_out_varint (out, window->end - window->start);
     mc_out_varint (out, window->distance);
   }
-  mc_out_ranges (out, have, MC_MAX_HAVE_RANGES);
+  mc_out_ranges (out, &advert->have, MC_MAX_HAVE_RANGES);
   mc_out_ranges (out, &advert->backlog, MC_MAX_WORK_RANGES);
   mc_out_ranges (out, &advert->requested, MC_MAX_WORK_RANGES);
   mc_out_ranges (out, &advert->promised, MC_MAX_WORK_RANGES);
 }
 
 static gboolean
-advert_is_consistent (const McAdvert *advert)
+is_consistent (const McVersion *version)
 {
-  if (!mc_geometry_is_valid (&advert->geometry))
+  if (!mc_geometry_is_valid (&version->geometry) ||
+      (version->live && !version->cut))
     return FALSE;
-  if (advert->n_tags == 0 && (advert->flags & MC_ADVERT_KIND))
-    return FALSE;
-  if ((advert->flags & MC_ADVERT_LIVE) && !(advert->flags & MC_ADVERT_CUT))
-    return FALSE;
-  if (!(advert->flags & MC_ADVERT_SIZED) || (advert->flags & MC_ADVERT_CUT))
+  if (version->n_tags == 0)
+    return !(version->sized || version->sequential || version->written ||
+        version->cut);
+  if (!version->sized || version->cut)
     return TRUE;
 
-  gsize segment_size = mc_geometry_segment_size (&advert->geometry);
-  return advert->count == (advert->size + segment_size - 1) / segment_size;
+  gsize segment_size = mc_geometry_segment_size (&version->geometry);
+  return version->count == (version->size + segment_size - 1) / segment_size;
 }
 
 void
 mc_advert_read (McIn *in, McAdvert *advert)
 {
+  McVersion *version = &advert->version;
+
   advert->stream = mc_in_fixed (in, 8);
-  advert->flags = (guint) mc_in_varint (in, G_MAXUINT32);
-  advert->geometry.generation_size = (guint) mc_in_varint (in, G_MAXUINT16);
-  advert->geometry.symbol_size = (guint) mc_in_varint (in, G_MAXUINT16);
-  advert->n_tags = (guint) mc_in_varint (in, MC_MAX_TAGS);
-  for (guint i = 0; i < advert->n_tags; i++)
-    advert->tags[i] = (guint32) mc_in_fixed (in, 4);
-  advert->size = MC_SIZE_UNKNOWN;
-  advert->count = MC_MAX_SEGMENTS;
-  if (advert->flags & MC_ADVERT_SIZED) {
-    advert->size = mc_in_varint (in, MC_MAX_STREAM_SIZE);
-    advert->count = (guint32) mc_in_varint (in, MC_MAX_SEGMENTS);
+
+  guint flags = (guint) mc_in_varint (in, G_MAXUINT32);
+  advert->roles = flags & ROLES;
+  advert->has_witness = flags >> WITNESS & 1;
+  advert->named = flags >> NAMED & 1;
+  advert->located = flags >> LOCATED & 1;
+  *version = (McVersion){ .size = MC_SIZE_UNKNOWN,
+    .count = MC_MAX_SEGMENTS,
+    .sized = flags >> SIZED & 1,
+    .sequential = flags >> SEQUENTIAL & 1,
+    .written = flags >> WRITTEN & 1,
+    .cut = flags >> CUT & 1,
+    .live = flags >> LIVE & 1 };
+  version->geometry.generation_size = (guint) mc_in_varint (in, G_MAXUINT16);
+  version->geometry.symbol_size = (guint) mc_in_varint (in, G_MAXUINT16);
+  version->n_tags = (guint) mc_in_varint (in, MC_MAX_TAGS);
+  for (guint i = 0; i < version->n_tags; i++)
+    version->tags[i] = (guint32) mc_in_fixed (in, 4);
+  if (version->sized) {
+    version->size = mc_in_varint (in, MC_MAX_STREAM_SIZE);
+    version->count = (guint32) mc_in_varint (in, MC_MAX_SEGMENTS);
   }
-  if (advert->flags & MC_ADVERT_WITNESS) {
-    advert->witness = (guint32) mc_in_varint (in, MC_MAX_SEGMENTS - 1);
-    mc_in_copy (in, advert->witness_digest, MC_DIGEST_SIZE);
+  if (advert->has_witness) {
+    advert->witness.segment = (guint32) mc_in_varint (in, MC_MAX_SEGMENTS - 1);
+    mc_in_copy (in, advert->witness.digest, MC_DIGEST_SIZE);
   }
-  if (advert->flags & MC_ADVERT_LIVE) {
-    advert->header.start = (guint32) mc_in_varint (in, MC_MAX_SEGMENTS);
-    advert->header.end = advert->header.start +
+  if (version->live) {
+    version->header.start = (guint32) mc_in_varint (in, MC_MAX_SEGMENTS);
+    version->header.end = version->header.start +
         (guint32) mc_in_varint (in, MC_MAX_WINDOW_SEGMENTS);
-    advert->join = (guint32) mc_in_varint (in, MC_MAX_SEGMENTS);
+    version->join = (guint32) mc_in_varint (in, MC_MAX_SEGMENTS);
   }
-  if (advert->flags & MC_ADVERT_FAILED)
+  if (advert->roles & MC_ROLE_FAILED)
     advert->error = (McError) mc_in_fixed (in, 1);
-  advert->n_windows = (guint) mc_in_varint (in, MC_MAX_WINDOWS);
-  for (guint i = 0; i < advert->n_windows; i++) {
-    McWindow *window = &advert->windows[i];
+  advert->windows.n = (guint) mc_in_varint (in, MC_MAX_WINDOWS);
+  for (guint i = 0; i < advert->windows.n; i++) {
+    McWindow *window = &advert->windows.at[i];
     window->start = (guint32) mc_in_varint (in, MC_MAX_SEGMENTS);
     window->end =
         window->start + (guint32) mc_in_varint (in, MC_MAX_WINDOW_SEGMENTS);
@@ -226,8 +271,8 @@ mc_advert_read (McIn *in, McAdvert *advert)
   mc_in_ranges (in, &advert->backlog, MC_MAX_WORK_RANGES);
   mc_in_ranges (in, &advert->requested, MC_MAX_WORK_RANGES);
   mc_in_ranges (in, &advert->promised, MC_MAX_WORK_RANGES);
-  mc_ranges_remove (&advert->have, advert->count, MC_NONE);
-  if (!advert_is_consistent (advert))
+  mc_ranges_remove (&advert->have, version->count, MC_NONE);
+  if (!is_consistent (version))
     in->failed = TRUE;
 }
 

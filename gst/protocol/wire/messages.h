@@ -7,7 +7,7 @@
 #pragma once
 
 #include "protocol/wire/bytes.h"
-#include "protocol/node.h"
+#include "protocol/wire/cipher.h"
 
 #define MC_HEADER_SIZE 20
 /* The messages of a control packet, leaving room to relay them in one MTU. */
@@ -42,7 +42,7 @@ typedef enum {
   MC_MESSAGE_FLOODED,
   MC_MESSAGE_ROUTED,
   MC_MESSAGE_HAVE,
-  MC_MESSAGE_PIECE_REQUEST,
+  MC_MESSAGE_SOURCE_REQUEST,
   MC_MESSAGE_BRAKE,
   MC_MESSAGE_ASSIGN,
   /* From here on, relays flood them. */
@@ -104,26 +104,37 @@ typedef struct {
   McKeyedNote notes[MC_MAX_NOTES];
 } McProfile;
 
+/* What a device does for a stream. The values are flags of an advert. */
 typedef enum {
-  MC_ADVERT_SIZED = 1 << 0, /* `size` and `count` are known */
-  MC_ADVERT_CAN_FETCH = 1 << 1,
-  MC_ADVERT_WITNESS = 1 << 2,
-  MC_ADVERT_SELF_FETCH = 1 << 3, /* it fetches its next segments itself */
-  MC_ADVERT_NAMED = 1 << 4, /* it has an OFFER with a name */
-  MC_ADVERT_PRODUCING = 1 << 5, /* a writer, or a download in sequence */
-  MC_ADVERT_RETRYING = 1 << 6, /* its origin failed, but may recover */
-  MC_ADVERT_SEQUENTIAL = 1 << 7, /* the origin has no ranges */
-  MC_ADVERT_WRITTEN = 1 << 8, /* the bytes come from a writer */
-  MC_ADVERT_CUT = 1 << 9, /* segments have sizes of their own */
-  MC_ADVERT_LIVE = 1 << 10,
-  MC_ADVERT_FAILED = 1 << 11, /* `error` says why it cannot supply */
-  MC_ADVERT_LOCATED = 1 << 12, /* it has an OFFER with a URL */
-} McAdvertFlags;
+  MC_ROLE_CAN_FETCH = 1 << 1,
+  MC_ROLE_SELF_FETCH = 1 << 3, /* it fetches its next segments itself */
+  MC_ROLE_PRODUCING = 1 << 5, /* a writer, or a download in sequence */
+  MC_ROLE_RETRYING = 1 << 6, /* its origin failed, but may recover */
+  MC_ROLE_FAILED = 1 << 11, /* it cannot supply, and says why */
+} McRoles;
 
-/* The flags that describe the stream, not the device. */
-#define MC_ADVERT_KIND                                                         \
-  (MC_ADVERT_SIZED | MC_ADVERT_SEQUENTIAL | MC_ADVERT_WRITTEN |                \
-      MC_ADVERT_CUT | MC_ADVERT_LIVE)
+/* One version of a stream's content, and how it is cut up. */
+typedef struct {
+  McGeometry geometry;
+  /* The names under which it is known, in rising order; none until it is. */
+  guint n_tags;
+  guint32 tags[MC_MAX_TAGS];
+  guint64 size;
+  guint32 count;
+  gboolean sized; /* `size` and `count` are known */
+  gboolean sequential; /* the origin has no ranges */
+  gboolean written; /* the bytes come from a writer */
+  gboolean cut; /* segments have sizes of their own */
+  gboolean live;
+  McRange header; /* live: what a late joiner reads first */
+  guint32 join; /* live: where it goes on */
+} McVersion;
+
+/* A segment by which to compare versions. */
+typedef struct {
+  guint32 segment;
+  guint8 digest[MC_DIGEST_SIZE];
+} McWitness;
 
 /* The segments that a reader wants, and the bytes before it needs the first. */
 typedef struct {
@@ -131,24 +142,21 @@ typedef struct {
   guint64 distance;
 } McWindow;
 
-/* One device's whole state in one stream. */
+typedef struct {
+  guint n;
+  McWindow at[MC_MAX_WINDOWS];
+} McWindows;
+
+/* All that one device says of one stream. */
 typedef struct {
   guint64 stream;
-  guint flags;
-  McGeometry geometry;
-  /* The names under which this version of the content is known, in rising
-   * order; none until it is known. */
-  guint n_tags;
-  guint32 tags[MC_MAX_TAGS];
-  guint64 size;
-  guint32 count;
-  guint32 witness; /* a segment by which to compare versions */
-  guint8 witness_digest[MC_DIGEST_SIZE];
-  McRange header; /* live: what a late joiner reads first */
-  guint32 join; /* live: where it goes on */
-  McError error;
-  guint n_windows;
-  McWindow windows[MC_MAX_WINDOWS];
+  McVersion version;
+  guint roles;
+  McError error; /* with MC_ROLE_FAILED */
+  gboolean named, located; /* it has an OFFER with a name, or with a URL */
+  gboolean has_witness;
+  McWitness witness;
+  McWindows windows;
   McRanges have;
   McRanges backlog; /* to be fetched for the group */
   McRanges requested; /* asked of the origin, for the group or for itself */
@@ -212,8 +220,7 @@ void mc_hello_write (McOut *out, const McHello *hello);
 void mc_hello_read (McIn *in, McHello *hello);
 void mc_profile_write (McOut *out, const McProfile *profile);
 void mc_profile_read (McIn *in, McProfile *profile);
-/* Writes `have` in place of the advert's own. */
-void mc_advert_write (McOut *out, const McAdvert *advert, const McRanges *have);
+void mc_advert_write (McOut *out, const McAdvert *advert);
 void mc_advert_read (McIn *in, McAdvert *advert);
 void mc_advert_clear (McAdvert *advert);
 void mc_offer_write (McOut *out, const McOffer *offer);
@@ -228,6 +235,8 @@ void mc_ack_read (McIn *in, McAck *ack);
 void mc_request_write (McOut *out, const McRequest *request);
 void mc_request_read (McIn *in, McRequest *request);
 
+/* With no tags. `size` may be MC_SIZE_UNKNOWN. */
+McVersion mc_version_of_size (const McGeometry *geometry, guint64 size);
 gboolean mc_geometry_is_valid (const McGeometry *geometry);
 /* The most bytes that a segment holds. */
 gsize mc_geometry_segment_size (const McGeometry *geometry);

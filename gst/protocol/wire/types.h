@@ -95,6 +95,20 @@ typedef struct {
   guint32 start, end; /* segments; `end` is not included */
 } McRange;
 
+typedef enum {
+  MC_WRITE_SYNC_POINT = 1 << 0, /* a demuxer can start at the first byte */
+  /* Live streams: bytes that a late joiner gets first. Consecutive ones
+   * belong together and replace the earlier set. */
+  MC_WRITE_HEADER = 1 << 1,
+} McWriteFlags;
+
+/* See mc_node_set_note(). */
+typedef struct {
+  McDeviceId author;
+  guint8 size;
+  guint8 value[MC_MAX_NOTE_SIZE];
+} McNote;
+
 #define MC_ERROR (mc_error_quark ())
 GQuark mc_error_quark (void);
 
