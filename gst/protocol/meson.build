@@ -6,7 +6,6 @@ protocol_sources = files(
   'content/cursor.c',
   'content/cutter.c',
   'content/demand.c',
-  'content/live.c',
   'content/offers.c',
   'content/piece.c',
   'content/stream.c',

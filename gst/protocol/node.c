@@ -72,9 +72,8 @@ watch_group (McNode *node)
 
   mc_membership_watch (group);
   mc_mesh_review (group);
-  for (guint link = 0; link < MC_MAX_LINKS; link++)
-    if (group->channels[link])
-      mc_mode_choose (group, group->channels[link]);
+  MC_FOREACH_CHANNEL (channel, group)
+    mc_mode_choose (group, channel);
   mc_core_tick (&node->core, &group->watching);
 }
 

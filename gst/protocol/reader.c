@@ -8,7 +8,6 @@
 #include "protocol/content/cache.h"
 #include "protocol/content/content.h"
 #include "protocol/content/demand.h"
-#include "protocol/content/live.h"
 #include "protocol/content/offers.h"
 #include "protocol/content/piece.h"
 #include "protocol/content/version.h"
@@ -227,7 +226,7 @@ check_ahead (McReader *reader, GError **error)
       mc_stream_segment_at (stream, reader->cursor.position));
 
   if (reader->cursor.distance == 0 ||
-      mc_member_urgency (stream, &stream->self, missing) == MC_NOT_WANTED) {
+      !mc_member_wants (stream, &stream->self, missing)) {
     reader->cursor.blocked = FALSE;
     return MC_READ_OK;
   }
@@ -242,14 +241,14 @@ read_cut (McReader *reader, gsize max_size, GBytes **bytes, GError **error)
   gsize segment_size = 0;
 
   for (;;) {
-    guint32 segment = mc_live_place (&reader->cursor);
+    guint32 segment = mc_cursor_place (&reader->cursor);
 
     if (segment >= stream->version.count)
       return MC_READ_END;
     *bytes = look_up (
         stream, segment, reader->cursor.within, max_size, &segment_size);
     if (*bytes) {
-      mc_live_advance (
+      mc_cursor_advance_cut (
           &reader->cursor, g_bytes_get_size (*bytes), segment_size);
       return MC_READ_OK;
     }
@@ -370,9 +369,8 @@ state_of (
     return mc_ranges_has (&stream->own, start + (end - start) / 2)
         ? MC_SEGMENT_FROM_UPLINK
         : MC_SEGMENT_FROM_GROUP;
-  MC_FOREACH (McMember, member, stream->members)
-    if (mc_member_is_present (member) &&
-        mc_ranges_next_in (&member->requested, start) < end)
+  MC_FOREACH_PRESENT (member, stream)
+    if (mc_ranges_next_in (&member->requested, start) < end)
       return MC_SEGMENT_IN_FLIGHT;
   MC_FOREACH (McPartial, partial, dist->partials)
     if (partial->stream == stream && partial->segment >= start &&
@@ -416,7 +414,7 @@ look_after (McReader *reader)
 
   guint32 before = mc_cursor_awaited (cursor);
   if (cursor->stream && cursor->stream->version.cut)
-    mc_live_place (cursor);
+    mc_cursor_place (cursor);
 
   guint32 awaited = mc_cursor_awaited (cursor);
   if (awaited != cursor->awaited) {

@@ -72,14 +72,13 @@ main_channel (McGroup *group)
   McChannel *best = NULL;
   guint most = 0;
 
-  for (guint link = 0; link < MC_MAX_LINKS; link++) {
+  MC_FOREACH_CHANNEL (channel, group) {
     guint count = 1;
 
     MC_FOREACH (McPeer, peer, group->peers)
-      count += mc_peer_is_on (peer, link);
-    if (group->channels[link] && group->channels[link]->state.up &&
-        count > most) {
-      best = group->channels[link];
+      count += mc_peer_is_on (peer, channel->index);
+    if (channel->state.up && count > most) {
+      best = channel;
       most = count;
     }
   }

@@ -33,8 +33,8 @@ is_gone (const McStream *stream, guint32 segment)
 {
   if (!stream->version.cut || stream->version.live)
     return FALSE;
-  MC_FOREACH (McMember, member, stream->members)
-    if (mc_member_is_present (member) && member->roles & MC_ROLE_PRODUCING &&
+  MC_FOREACH_PRESENT (member, stream)
+    if (member->roles & MC_ROLE_PRODUCING &&
         segment < mc_ranges_end (&member->have))
       return TRUE;
   return FALSE;

@@ -18,6 +18,7 @@ ROOTS = "gst", "ext", "tools"
 LAYERS = [
     ["gst/coding"],
     ["gst/protocol/wire"],
+    ["gst/protocol/core"],
     ["gst/protocol/group"],
     ["gst/protocol/content"],
     ["gst/protocol/download", "gst/protocol/distribute"],

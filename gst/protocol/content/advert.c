@@ -27,8 +27,7 @@ void
 mc_advert_tell (McStream *stream, const McRanges *promised)
 {
   const McMember *self = &stream->self;
-  guint8 buffer[MC_MAX_CONTROL_SIZE];
-  McOut body = MC_OUT_INIT (buffer);
+  McOut body = MC_OUT (MC_MAX_CONTROL_SIZE);
   g_auto (McRanges) wanted = { 0 };
   McAdvert advert = { stream->id, stream->version, self->roles, stream->failure,
     stream->name != NULL, stream->url != NULL, stream->shows_witness,

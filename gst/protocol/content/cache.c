@@ -109,8 +109,8 @@ drop (McStream *stream, guint32 segment)
   stream->content->storage->remove (stream->entry, segment);
   g_hash_table_remove (stream->short_blocks, key);
   account (stream, -(gint64) (cost ? cost : full_cost (stream)));
-  mc_ranges_remove (&stream->self.have, segment, segment + 1);
-  mc_ranges_remove (&stream->own, segment, segment + 1);
+  mc_ranges_drop (&stream->self.have, segment);
+  mc_ranges_drop (&stream->own, segment);
   mc_stream_changed (stream);
   mc_status_lazily (stream->group);
 }
@@ -155,8 +155,8 @@ find_spare (const McStream *stream, Spare spare)
   for (guint i = 0; i < stream->self.windows.n && spare != SPARE_FARTHEST; i++)
     mc_ranges_remove (&held, stream->self.windows.at[i].start,
         stream->self.windows.at[i].end);
-  MC_FOREACH (McMember, member, stream->members)
-    if (spare == SPARE_AHEAD && mc_member_is_present (member))
+  MC_FOREACH_PRESENT (member, stream)
+    if (spare == SPARE_AHEAD)
       mc_member_missing (stream, member, &missing);
   mc_ranges_subtract (&held, &missing);
 
@@ -301,15 +301,14 @@ void
 mc_cache_begin (McStream *stream)
 {
   McAdvert advert = { stream->id, stream->version };
-  guint8 buffer[MC_STORAGE_MAX_RECORD];
-  McOut out = MC_OUT_INIT (buffer);
+  McOut out = MC_OUT (MC_STORAGE_MAX_RECORD);
 
   advert.version.n_tags = 1;
   mc_out_fixed (&out, RECORD_FORMAT, 1);
   mc_out_fixed (&out, stream->fingerprint, 8);
   mc_advert_write (&out, &advert);
 
-  g_autoptr (GBytes) record = g_bytes_new (buffer, out.size);
+  g_autoptr (GBytes) record = g_bytes_new (out.data, out.size);
   g_clear_error (&stream->fatal_error);
   if (!stream->content->storage->reset (stream->entry, record,
           mc_block_capacity (stream), &stream->fatal_error))

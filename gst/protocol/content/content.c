@@ -138,7 +138,7 @@ mc_stream_add (
   if (!mc_cache_put (stream, segment, block))
     return;
   if (from != MC_FROM_GROUP)
-    mc_ranges_add (&stream->own, segment, segment + 1);
+    mc_ranges_put (&stream->own, segment);
   stream->progress_at = stream->core->now;
   mc_version_on_block (stream, segment, block);
   mc_pieces_drop (stream, segment);

@@ -17,7 +17,7 @@ typedef struct {
   guint32 awaited;
   McTime awaiting_since;
 
-  /* live.c */
+  /* In a stream of cut segments. */
   guint resets;
   gboolean placed, discont;
   guint32 segment;
@@ -36,3 +36,9 @@ void mc_cursor_advance (McCursor *cursor, gsize size);
 guint32 mc_cursor_awaited (const McCursor *cursor);
 /* Makes the stream's windows from its cursors. */
 void mc_cursors_update_windows (McStream *stream);
+
+/* The segment that is next in a stream of cut segments. Joins a live stream,
+ * and skips what has become too late. */
+guint32 mc_cursor_place (McCursor *cursor);
+/* Moves on by `size` bytes of a segment that has `segment_size`. */
+void mc_cursor_advance_cut (McCursor *cursor, gsize size, gsize segment_size);

@@ -102,12 +102,11 @@ void
 mc_stream_needed (const McStream *stream, McTime zone_us, McRanges *needed)
 {
   needed->n = 0;
-  MC_FOREACH (McMember, member, stream->members)
-    if (mc_member_is_present (member))
-      add_missing (
-          stream, member, mc_member_own_zone (stream, member, zone_us), needed);
-  MC_FOREACH (McMember, member, stream->members)
-    if (needed->n > 0 && mc_member_is_present (member))
+  MC_FOREACH_PRESENT (member, stream)
+    add_missing (
+        stream, member, mc_member_own_zone (stream, member, zone_us), needed);
+  MC_FOREACH_PRESENT (member, stream)
+    if (needed->n > 0)
       subtract_offered (needed, member);
 }
 
@@ -123,8 +122,8 @@ mc_stream_is_held (const McStream *stream, guint32 segment)
 gboolean
 mc_stream_anyone (const McStream *stream, guint roles)
 {
-  MC_FOREACH (McMember, member, stream->members)
-    if (mc_member_is_present (member) && member->roles & roles)
+  MC_FOREACH_PRESENT (member, stream)
+    if (member->roles & roles)
       return TRUE;
   return FALSE;
 }

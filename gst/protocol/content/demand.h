@@ -13,6 +13,8 @@
 guint64 mc_member_urgency (
     const McStream *stream, const McMember *member, guint32 segment);
 guint64 mc_stream_urgency (const McStream *stream, guint32 segment);
+#define mc_member_wants(stream, member, segment)                               \
+  (mc_member_urgency ((stream), (member), (segment)) != MC_NOT_WANTED)
 /* Adds what `member` wants and lacks to `missing`. */
 void mc_member_missing (
     const McStream *stream, const McMember *member, McRanges *missing);

@@ -116,8 +116,7 @@ void
 mc_offers_tell (McContent *content, gboolean all)
 {
   MC_FOREACH (McStream, stream, content->streams) {
-    guint8 buffer[MC_MAX_CONTROL_SIZE];
-    McOut body = MC_OUT_INIT (buffer);
+    McOut body = MC_OUT (MC_MAX_CONTROL_SIZE);
     gboolean due = (all || stream->offer_due) && (stream->name || stream->url);
 
     stream->offer_due = FALSE;

@@ -118,10 +118,10 @@ mc_member_gained (McStream *stream, McMember *member, guint32 segment)
 {
   if (member != &stream->self && member->have.n >= 2 * MC_MAX_HAVE_RANGES)
     return;
-  mc_ranges_add (&member->have, segment, segment + 1);
-  mc_ranges_remove (&member->backlog, segment, segment + 1);
-  mc_ranges_remove (&member->requested, segment, segment + 1);
-  mc_ranges_remove (&member->assigned, segment, segment + 1);
+  mc_ranges_put (&member->have, segment);
+  mc_ranges_drop (&member->backlog, segment);
+  mc_ranges_drop (&member->requested, segment);
+  mc_ranges_drop (&member->assigned, segment);
   member->progress_at = stream->core->now;
   mc_core_stir (stream->core);
   mc_stream_changed (stream);

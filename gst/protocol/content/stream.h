@@ -151,6 +151,10 @@ mc_member_is_present (const McMember *member)
   return member->agrees && !member->peer->silent;
 }
 
+#define MC_FOREACH_PRESENT(member, stream)                                     \
+  MC_FOREACH (McMember, member, (stream)->members)                             \
+    if (mc_member_is_present (member))
+
 /* Whether `segment` can be had from it. */
 static inline gboolean
 mc_member_offers (const McMember *member, guint32 segment)

@@ -4,6 +4,7 @@
  * device asks one neighbour for the plain packets that it lacks, gets them by
  * unicast, and uses nothing that it overhears. */
 
+#include "protocol/distribute/burst.h"
 #include "protocol/distribute/distributor.h"
 #include "protocol/distribute/outbox.h"
 #include "protocol/distribute/pull.h"
@@ -31,9 +32,8 @@ on_data (
     mc_outbox_announce (fed.stream, data->segment, MC_MESSAGE_HAVE);
   if (partial) {
     partial->tries = 0;
-    partial->request_at =
-        dist->core->now + (data->remaining ? MC_PULL_RECOVERY_US : 0);
-    mc_task_at (&dist->asking, partial->request_at);
+    mc_partial_ask_at (dist, partial,
+        dist->core->now + (data->remaining ? MC_PULL_RECOVERY_US : 0));
   }
   return fed;
 }
@@ -42,8 +42,7 @@ static void
 request_sources (McDistribution *dist, McPartial *partial)
 {
   McPeer *holder = partial->holder;
-  guint8 buffer[64];
-  McOut body = MC_OUT_INIT (buffer);
+  McOut body = MC_OUT (64);
   McRequest request = { (McShortId) holder->id,
     partial->stream->version.tags[0], partial->segment, 1, 0,
     (guint16) holder->data_counter };
@@ -71,7 +70,7 @@ mc_bittorrent_serve (McDistribution *dist, McStream *stream, McPeer *peer,
 {
   if (request->device != (McShortId) dist->group->self->id ||
       !mc_stream_has (stream, request->segment) ||
-      mc_outbox_under_way (
+      mc_burst_under_way (
           dist, stream, request->segment, peer, request->heard) > 0)
     return;
 

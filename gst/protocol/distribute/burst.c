@@ -154,7 +154,6 @@ static void
 send_seeded (McDistribution *dist, McChannel *channel, McBurst *burst)
 {
   gsize symbol_size = burst->job.stream->version.geometry.symbol_size;
-
   guint n = MIN (MIN (burst->coded_left, burst->route_left), CODING_BATCH);
   guint8 coefficients[CODING_BATCH * MC_RLNC_MAX_COUNT];
   guint8 *symbols[CODING_BATCH];
@@ -230,9 +229,11 @@ mc_burst_continue (McDistribution *dist, McChannel *channel, McBurst *burst)
 }
 
 guint
-mc_burst_under_way (const McBurst *burst, const McChannel *channel,
-    const McStream *stream, guint32 segment, const McPeer *peer, guint16 heard)
+mc_burst_under_way (McDistribution *dist, const McStream *stream,
+    guint32 segment, const McPeer *peer, guint16 heard)
 {
+  const McBurst *burst = &dist->bursts[peer->address.link];
+  const McChannel *channel = mc_channel_of (dist->group, peer);
   McTime since = stream->core->now - mc_pacer_timeout (&channel->pacer);
   guint packets = 0;
 

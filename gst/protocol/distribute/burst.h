@@ -41,6 +41,6 @@ McTime mc_burst_continue (
     McDistribution *dist, McChannel *channel, McBurst *burst);
 void mc_burst_end (McBurst *burst);
 
-/* See mc_outbox_under_way(). */
-guint mc_burst_under_way (const McBurst *burst, const McChannel *channel,
-    const McStream *stream, guint32 segment, const McPeer *peer, guint16 heard);
+/* The packets of `segment` that `peer` had yet to get when it last `heard`. */
+guint mc_burst_under_way (McDistribution *dist, const McStream *stream,
+    guint32 segment, const McPeer *peer, guint16 heard);

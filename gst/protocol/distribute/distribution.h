@@ -34,5 +34,5 @@ typedef struct {
 
   /* job.c and outbox.c */
   GPtrArray *jobs;
-  McBurst *bursts[MC_MAX_LINKS];
+  McBurst *bursts; /* one for each link */
 } McDistribution;

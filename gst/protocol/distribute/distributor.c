@@ -2,6 +2,7 @@
 
 #include "protocol/distribute/distributor.h"
 
+#include "protocol/distribute/burst.h"
 #include "protocol/distribute/outbox.h"
 
 static const McDistributor *const distributors[] = {
@@ -15,7 +16,9 @@ mc_distributor_init (
     McDistribution *dist, McContent *content, McDistributorKind kind)
 {
   *dist = (McDistribution){ content->core, content->group, content,
-    .partials = g_ptr_array_new (), .jobs = g_ptr_array_new () };
+    .partials = g_ptr_array_new (),
+    .jobs = g_ptr_array_new_with_free_func (g_free),
+    .bursts = g_new0 (McBurst, MC_MAX_LINKS) };
   g_return_if_fail (kind < G_N_ELEMENTS (distributors));
   dist->kind = kind;
 }
@@ -23,8 +26,7 @@ mc_distributor_init (
 void
 mc_distributor_clear (McDistribution *dist)
 {
-  for (guint link = 0; link < MC_MAX_LINKS; link++)
-    g_free (dist->bursts[link]);
+  g_free (dist->bursts);
   g_ptr_array_unref (dist->jobs);
   g_ptr_array_unref (dist->partials);
 }

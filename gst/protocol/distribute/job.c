@@ -33,25 +33,12 @@ mc_job_obtain (McDistribution *dist, McStream *stream, guint32 segment,
   return job;
 }
 
-void
-mc_job_push (
-    McDistribution *dist, McStream *stream, guint32 segment, McPeer *peer)
-{
-  McJob *job =
-      mc_job_obtain (dist, stream, segment, peer, MC_JOB_SHARED, FALSE);
-
-  if (job) {
-    job->push |= !job->whole && job->coded == 0;
-    job->whole = TRUE;
-  }
-}
-
 gboolean
-mc_job_is_waiting (McDistribution *dist, const McJob *job)
+mc_job_is_waiting (const McJob *job)
 {
   return job->kind == MC_JOB_SHARED && !job->push &&
       !mc_stream_has (job->stream, job->segment) &&
-      dist->core->now < job->asked_at + MC_RELAY_WANT_US;
+      job->stream->core->now < job->asked_at + MC_RELAY_WANT_US;
 }
 
 gboolean
@@ -60,7 +47,7 @@ mc_job_is_awaited (McDistribution *dist, const McStream *stream,
 {
   MC_FOREACH (McJob, job, dist->jobs)
     if (job->segment == segment && job->stream == stream &&
-        mc_job_is_waiting (dist, job) &&
+        mc_job_is_waiting (job) &&
         (!peer || mc_peer_set_has (&job->recipients, peer)))
       return TRUE;
   return FALSE;
@@ -71,8 +58,8 @@ mc_jobs_list_awaited (
     McDistribution *dist, const McStream *stream, McRanges *awaited)
 {
   MC_FOREACH (McJob, job, dist->jobs)
-    if (job->stream == stream && mc_job_is_waiting (dist, job))
-      mc_ranges_add (awaited, job->segment, job->segment + 1);
+    if (job->stream == stream && mc_job_is_waiting (job))
+      mc_ranges_put (awaited, job->segment);
 }
 
 gboolean

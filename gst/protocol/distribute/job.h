@@ -35,12 +35,9 @@ typedef struct {
 /* The job that `peer` is now a recipient of; NULL when the table is full. */
 McJob *mc_job_obtain (McDistribution *dist, McStream *stream, guint32 segment,
     McPeer *peer, McJobKind kind, gboolean edge);
-/* Offers a new segment to `peer`. */
-void mc_job_push (
-    McDistribution *dist, McStream *stream, guint32 segment, McPeer *peer);
 
 /* For a segment that was asked of this device, and that it lacks. */
-gboolean mc_job_is_waiting (McDistribution *dist, const McJob *job);
+gboolean mc_job_is_waiting (const McJob *job);
 /* By `peer`, or by anyone when that is NULL. */
 gboolean mc_job_is_awaited (McDistribution *dist, const McStream *stream,
     guint32 segment, const McPeer *peer);

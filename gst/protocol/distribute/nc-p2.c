@@ -17,6 +17,18 @@
 #define MAX_OUTSTANDING 32
 
 static void
+push (McDistribution *dist, const McStreamEvent *made, McPeer *peer)
+{
+  McJob *job = mc_job_obtain (
+      dist, made->stream, made->segment, peer, MC_JOB_SHARED, FALSE);
+
+  if (job) {
+    job->push |= !job->whole && job->coded == 0;
+    job->whole = TRUE;
+  }
+}
+
+static void
 on_segment (McDistribution *dist, const McStreamEvent *made, McPeer *passed_on)
 {
   McStream *stream = made->stream;
@@ -28,8 +40,8 @@ on_segment (McDistribution *dist, const McStreamEvent *made, McPeer *passed_on)
         (passed_on && peer->hello.loss[MC_LANE_OVERHEAR] != MC_LOSS_DEAF &&
             stream->group->link_mode != MC_LINK_MODE_UNICAST))
       continue;
-    if (mc_member_urgency (stream, member, made->segment) != MC_NOT_WANTED)
-      mc_job_push (dist, stream, made->segment, peer);
+    if (mc_member_wants (stream, member, made->segment))
+      push (dist, made, peer);
   }
   if (stream->group->mesh_since)
     mc_status_soon (stream->group);
@@ -58,8 +70,8 @@ patience (McDistribution *dist, const McPartial *partial, const McPeer *holder)
 static gboolean
 is_promised (const McPartial *partial)
 {
-  MC_FOREACH (McMember, member, partial->stream->members)
-    if (member->peer->hops == 1 && mc_member_is_present (member) &&
+  MC_FOREACH_PRESENT (member, partial->stream)
+    if (member->peer->hops == 1 &&
         mc_ranges_has (&member->promised, partial->segment))
       return TRUE;
   return FALSE;
@@ -73,8 +85,7 @@ mc_nc_p2_request (McDistribution *dist, McPartial *partial)
   McRequest request = { (McShortId) holder->id, stream->version.tags[0],
     partial->segment, 1, (guint8) missing_dimensions (partial),
     (guint16) holder->data_counter };
-  guint8 buffer[32];
-  McOut body = MC_OUT_INIT (buffer);
+  McOut body = MC_OUT (32);
 
   partial->request_at = stream->core->now + patience (dist, partial, holder);
   if (is_promised (partial))
@@ -117,13 +128,6 @@ order_delay (
 }
 
 static void
-ask_at (McDistribution *dist, McPartial *partial, McTime at)
-{
-  partial->request_at = at;
-  mc_task_at (&dist->asking, at);
-}
-
-static void
 end_previous_burst (McDistribution *dist, McPeer *peer, McExchange *last)
 {
   McStream *stream = mc_stream_find_tag (dist->content, last->burst_tag);
@@ -132,7 +136,7 @@ end_previous_burst (McDistribution *dist, McPeer *peer, McExchange *last)
       : NULL;
 
   if (partial && partial->decoder && partial->holder == peer)
-    ask_at (dist, partial,
+    mc_partial_ask_at (dist, partial,
         MIN (partial->request_at,
             dist->core->now + order_delay (dist, partial, peer)));
 }
@@ -162,7 +166,7 @@ on_data (
           (data->remaining > 3 ? 4 * MC_BURST_PAUSE_US : MC_BURST_PAUSE_US / 3);
   if (data->remaining < MC_LONG_BURST)
     pause += order_delay (dist, partial, peer);
-  ask_at (dist, partial, dist->core->now + pause);
+  mc_partial_ask_at (dist, partial, dist->core->now + pause);
   return fed;
 }
 
@@ -183,7 +187,8 @@ defer_to (McDistribution *dist, McStream *stream, McPeer *holder,
     return;
   partial->deferred = TRUE;
   partial->holder = holder;
-  ask_at (dist, partial, stream->core->now + patience (dist, partial, holder));
+  mc_partial_ask_at (
+      dist, partial, stream->core->now + patience (dist, partial, holder));
 }
 
 void

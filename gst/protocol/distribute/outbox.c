@@ -19,33 +19,14 @@ enum {
   CLASS_DEAD,
 };
 
-static McBurst *
-burst_of (McDistribution *dist, guint link)
-{
-  if (!dist->bursts[link])
-    dist->bursts[link] = g_new0 (McBurst, 1);
-  return dist->bursts[link];
-}
-
 void
 mc_outbox_announce (McStream *stream, guint32 segment, McMessageType type)
 {
-  guint8 buffer[32];
-  McOut body = MC_OUT_INIT (buffer);
+  McOut body = MC_OUT (32);
 
   mc_request_write (
       &body, &(McRequest){ .tag = stream->version.tags[0], segment });
   mc_packet_queue_all (stream->group, type, &body);
-}
-
-guint
-mc_outbox_under_way (McDistribution *dist, McStream *stream, guint32 segment,
-    const McPeer *peer, guint16 heard)
-{
-  guint link = peer->address.link;
-
-  return mc_burst_under_way (burst_of (dist, link),
-      stream->group->channels[link], stream, segment, peer, heard);
 }
 
 void
@@ -53,7 +34,7 @@ mc_outbox_serve (McDistribution *dist, McStream *stream, guint32 segment,
     McPeer *peer, const McRequest *request)
 {
   guint under_way =
-      mc_outbox_under_way (dist, stream, segment, peer, request->heard);
+      mc_burst_under_way (dist, stream, segment, peer, request->heard);
   gboolean held = mc_stream_has (stream, segment);
   McMember *member = mc_stream_member (stream, peer);
 
@@ -65,7 +46,7 @@ mc_outbox_serve (McDistribution *dist, McStream *stream, guint32 segment,
     return;
   /* Its advert is older than its request. */
   if (member && member->have.n < MC_MAX_HAVE_RANGES)
-    mc_ranges_remove (&member->have, segment, segment + 1);
+    mc_ranges_drop (&member->have, segment);
 
   McJob *job = mc_job_obtain (dist, stream, segment, peer, MC_JOB_SHARED,
       request->dimensions > 0 && peer->edge);
@@ -89,20 +70,19 @@ mc_outbox_promised (
   MC_FOREACH (McJob, job, dist->jobs)
     if (job->stream == stream && job->whole && job->kind == MC_JOB_SHARED &&
         mc_stream_has (stream, job->segment))
-      mc_ranges_add (promised, job->segment, job->segment + 1);
+      mc_ranges_put (promised, job->segment);
   for (guint link = 0; link < MC_MAX_LINKS; link++) {
-    const McJob *job = dist->bursts[link] ? &dist->bursts[link]->job : NULL;
-    if (job && job->stream == stream && job->whole &&
-        job->kind == MC_JOB_SHARED && dist->bursts[link]->next_source == 0)
-      mc_ranges_add (promised, job->segment, job->segment + 1);
+    const McJob *job = &dist->bursts[link].job;
+    if (job->stream == stream && job->whole && job->kind == MC_JOB_SHARED &&
+        dist->bursts[link].next_source == 0)
+      mc_ranges_put (promised, job->segment);
   }
 }
 
 static gboolean
 wants_push (const McJob *job, const McMember *member)
 {
-  return mc_member_urgency (job->stream, member, job->segment) !=
-      MC_NOT_WANTED &&
+  return mc_member_wants (job->stream, member, job->segment) &&
       !(member->roles & MC_ROLE_SELF_FETCH &&
           mc_ranges_has (&member->requested, job->segment)) &&
       job->segment >= mc_member_own_zone (job->stream, member, MC_OWN_ZONE_US);
@@ -140,19 +120,13 @@ rank (McDistribution *dist, McJob *job)
   if (mc_peer_set_count (&recipients) == 0)
     job->class = CLASS_DEAD;
   else if (job->kind != MC_JOB_RECODED && !mc_stream_has (stream, job->segment))
-    job->class = mc_job_is_waiting (dist, job) ? CLASS_WAITING : CLASS_DEAD;
+    job->class = mc_job_is_waiting (job) ? CLASS_WAITING : CLASS_DEAD;
   else if (edge && job->kind == MC_JOB_SHARED)
     job->class = CLASS_EDGE;
   else if (!job->whole)
     job->class = CLASS_REPAIR;
   else
     job->class = optional ? CLASS_OPTIONAL : CLASS_WHOLE;
-}
-
-static void
-remove_job (McDistribution *dist, guint index)
-{
-  g_free (g_ptr_array_steal_index (dist->jobs, index));
 }
 
 static McJob *
@@ -171,7 +145,7 @@ most_urgent (McDistribution *dist, guint link)
       /* Those who counted on its promise must not wait for it. */
       if (job->whole)
         mc_status_lazily (dist->group);
-      remove_job (dist, i);
+      g_ptr_array_remove_index (dist->jobs, i);
       continue;
     }
     if (job->link == link && job->class != CLASS_WAITING &&
@@ -212,7 +186,7 @@ may_begin_at (McDistribution *dist, McChannel *channel, const McJob *job)
 static void
 run_link (McDistribution *dist, McChannel *channel)
 {
-  McBurst *burst = burst_of (dist, channel->index);
+  McBurst *burst = &dist->bursts[channel->index];
 
   for (;;) {
     McTime at =
@@ -237,17 +211,14 @@ run_link (McDistribution *dist, McChannel *channel)
       mc_burst_begin (dist, burst, job);
     }
     g_ptr_array_remove (dist->jobs, job);
-    g_free (job);
   }
 }
 
 void
 mc_outbox_run (McDistribution *dist)
 {
-  for (guint link = 0; link < MC_MAX_LINKS; link++)
-    if (dist->group->channels[link] &&
-        (dist->jobs->len > 0 || dist->bursts[link]))
-      run_link (dist, dist->group->channels[link]);
+  MC_FOREACH_CHANNEL (channel, dist->group)
+    run_link (dist, channel);
   if (dist->jobs->len > 0)
     mc_task_at (&dist->sending, dist->core->now + MC_RELAY_WANT_US);
 }
@@ -256,7 +227,7 @@ void
 mc_outbox_brake (
     McDistribution *dist, McStream *stream, guint32 segment, const McPeer *peer)
 {
-  McBurst *burst = dist->bursts[peer->address.link];
+  McBurst *burst = &dist->bursts[peer->address.link];
 
   MC_FOREACH (McJob, job, dist->jobs) {
     if (job->stream == stream && job->segment == segment) {
@@ -264,7 +235,7 @@ mc_outbox_brake (
       job->ranked_at = 0;
     }
   }
-  if (burst && burst->job.stream == stream && burst->job.segment == segment &&
+  if (burst->job.stream == stream && burst->job.segment == segment &&
       burst->job.kind != MC_JOB_SHARED &&
       mc_peer_set_has (&burst->job.recipients, peer))
     mc_burst_end (burst);
@@ -275,13 +246,13 @@ mc_outbox_forget_stream (McDistribution *dist, McStream *stream)
 {
   for (guint i = dist->jobs->len; i-- > 0;)
     if (((McJob *) g_ptr_array_index (dist->jobs, i))->stream == stream)
-      remove_job (dist, i);
+      g_ptr_array_remove_index (dist->jobs, i);
   for (guint link = 0; link < MC_MAX_LINKS; link++) {
-    McBurst *burst = dist->bursts[link];
+    McBurst *burst = &dist->bursts[link];
 
-    if (burst && burst->job.stream == stream)
+    if (burst->job.stream == stream)
       mc_burst_end (burst);
-    for (guint i = 0; burst && i < MC_FINISHED_BURSTS; i++)
+    for (guint i = 0; i < MC_FINISHED_BURSTS; i++)
       if (burst->trails[i].stream == stream)
         burst->trails[i].stream = NULL;
   }
@@ -295,9 +266,7 @@ mc_outbox_forget_peer (McDistribution *dist, const McPeer *peer)
     job->ranked_at = 0;
   }
   for (guint link = 0; link < MC_MAX_LINKS; link++) {
-    if (dist->bursts[link]) {
-      mc_peer_set_remove (&dist->bursts[link]->job.recipients, peer);
-      dist->bursts[link]->route_left = 0;
-    }
+    mc_peer_set_remove (&dist->bursts[link].job.recipients, peer);
+    dist->bursts[link].route_left = 0;
   }
 }

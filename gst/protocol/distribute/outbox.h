@@ -11,9 +11,6 @@
 void mc_outbox_announce (McStream *stream, guint32 segment, McMessageType type);
 void mc_outbox_serve (McDistribution *dist, McStream *stream, guint32 segment,
     McPeer *peer, const McRequest *request);
-/* The packets of `segment` that `peer` had yet to get when it last `heard`. */
-guint mc_outbox_under_way (McDistribution *dist, McStream *stream,
-    guint32 segment, const McPeer *peer, guint16 heard);
 /* What is waiting to be sent whole. */
 void mc_outbox_promised (
     McDistribution *dist, const McStream *stream, McRanges *promised);

@@ -13,10 +13,8 @@
 McPartial *
 mc_partial_find (McDistribution *dist, const McStream *stream, guint32 segment)
 {
-  GPtrArray *partials = dist->partials;
-
-  for (guint i = partials->len; i-- > 0;) {
-    McPartial *partial = g_ptr_array_index (partials, i);
+  for (guint i = dist->partials->len; i-- > 0;) {
+    McPartial *partial = g_ptr_array_index (dist->partials, i);
     if (partial->segment == segment && partial->stream == stream)
       return partial;
   }
@@ -36,7 +34,7 @@ gboolean
 mc_partial_is_wanted (
     McDistribution *dist, const McStream *stream, guint32 segment)
 {
-  return mc_member_urgency (stream, &stream->self, segment) != MC_NOT_WANTED ||
+  return mc_member_wants (stream, &stream->self, segment) ||
       mc_job_is_awaited (dist, stream, segment, NULL);
 }
 
@@ -97,8 +95,7 @@ mc_partials_note_arriving (McDistribution *dist)
   MC_FOREACH (McPartial, partial, dist->partials)
     if (partial->decoder &&
         dist->core->now - partial->heard_at < MC_ARRIVING_US)
-      mc_ranges_add (
-          &partial->stream->arriving, partial->segment, partial->segment + 1);
+      mc_ranges_put (&partial->stream->arriving, partial->segment);
 }
 
 /* What is heard ahead of a reader is kept too, while there is room: it would
@@ -168,7 +165,7 @@ reject (McDistribution *dist, McPartial *partial)
     if (mc_peer_set_has (&partial->senders, member->peer) &&
         mc_peer_set_count (&partial->senders) == 1 &&
         member->spoiled.n < MC_MAX_HAVE_RANGES) {
-      mc_ranges_add (&member->spoiled, partial->segment, partial->segment + 1);
+      mc_ranges_put (&member->spoiled, partial->segment);
       member->spoiled_at = stream->core->now;
     }
   }
@@ -207,7 +204,7 @@ learn_from_sender (McStream *stream, McPeer *peer, const McData *data)
   if (!member || !member->agrees || data->coding == MC_DATA_RECODED)
     return;
   if (member->promised.n < MC_MAX_HAVE_RANGES)
-    mc_ranges_remove (&member->promised, data->segment, data->segment + 1);
+    mc_ranges_drop (&member->promised, data->segment);
   if (mc_member_has (member, data->segment))
     return;
   /* Cut segments are made in order: one that was missed whole shows here. */
@@ -270,10 +267,8 @@ mc_partial_feed (McDistribution *dist, McPeer *peer, const McData *data)
 void
 mc_partials_forget_stream (McDistribution *dist, McStream *stream)
 {
-  GPtrArray *partials = dist->partials;
-
-  for (guint i = partials->len; i-- > 0;) {
-    McPartial *partial = g_ptr_array_index (partials, i);
+  for (guint i = dist->partials->len; i-- > 0;) {
+    McPartial *partial = g_ptr_array_index (dist->partials, i);
     if (partial->stream == stream)
       mc_partial_free (dist, partial);
   }

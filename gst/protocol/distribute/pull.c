@@ -150,6 +150,13 @@ mc_partial_choose_holder (McDistribution *dist, const McPartial *partial)
 }
 
 void
+mc_partial_ask_at (McDistribution *dist, McPartial *partial, McTime at)
+{
+  partial->request_at = at;
+  mc_task_at (&dist->asking, at);
+}
+
+void
 mc_partials_request (McDistribution *dist,
     void (*request) (McDistribution *dist, McPartial *partial))
 {

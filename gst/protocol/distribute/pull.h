@@ -12,6 +12,7 @@ void mc_partials_scan (McDistribution *dist, guint limit, McTime spread_us);
 /* The neighbour to ask for `partial`, or NULL. */
 McPeer *mc_partial_choose_holder (
     McDistribution *dist, const McPartial *partial);
+void mc_partial_ask_at (McDistribution *dist, McPartial *partial, McTime at);
 /* Calls `request` for each partial that is due, and sets the next deadline. */
 void mc_partials_request (McDistribution *dist,
     void (*request) (McDistribution *dist, McPartial *partial));

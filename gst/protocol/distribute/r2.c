@@ -28,7 +28,7 @@ push (McDistribution *dist, McStream *stream, guint32 segment, guint packets,
 {
   MC_FOREACH (McMember, member, stream->members) {
     if (member->peer->hops != 1 || member->peer == except ||
-        mc_member_urgency (stream, member, segment) == MC_NOT_WANTED)
+        !mc_member_wants (stream, member, segment))
       continue;
 
     McJob *job = mc_job_obtain (
@@ -58,8 +58,8 @@ on_data (
   McFed fed = mc_partial_feed (dist, peer, data);
   if (fed.kind == MC_FED_INNOVATIVE) {
     push (dist, fed.stream, data->segment, 1, peer);
-    fed.partial->request_at = dist->core->now + MC_PUSH_RECOVERY_US;
-    mc_task_at (&dist->asking, fed.partial->request_at);
+    mc_partial_ask_at (
+        dist, fed.partial, dist->core->now + MC_PUSH_RECOVERY_US);
   } else if (fed.kind == MC_FED_COMPLETE) {
     mc_outbox_announce (fed.stream, data->segment, MC_MESSAGE_BRAKE);
     push (dist, fed.stream, data->segment, 1 + redundancy (data->count), peer);

@@ -16,25 +16,17 @@ static McFetch *
 find (McDownload *download, guint id)
 {
   MC_FOREACH_FETCH (fetch, download)
-  if (fetch->id == id && fetch->supply &&
-      fetch->resets == fetch->supply->stream->resets)
-    return fetch;
+    if (fetch->id == id && fetch->supply &&
+        fetch->resets == fetch->supply->stream->resets)
+      return fetch;
   return NULL;
-}
-
-static void
-abandon (McDownload *download, McFetch *fetch)
-{
-  fetch->supply = NULL;
-  mc_task_wake (&download->fetching);
 }
 
 static gboolean
 another_produces (const McStream *stream)
 {
-  MC_FOREACH (McMember, member, stream->members)
-    if (member != &stream->self && mc_member_is_present (member) &&
-        member->roles & MC_ROLE_PRODUCING)
+  MC_FOREACH_PRESENT (member, stream)
+    if (member != &stream->self && member->roles & MC_ROLE_PRODUCING)
       return TRUE;
   return FALSE;
 }
@@ -86,7 +78,8 @@ mc_answer_info (McDownload *download, guint id, const McOriginInfo *info)
       supply->origin = MC_ORIGIN_UNASKED;
     supply->taken_on = FALSE;
     stream->self.backlog.n = 0;
-    abandon (download, fetch);
+    fetch->supply = NULL;
+    mc_task_wake (&download->fetching);
     return;
   }
 
@@ -106,11 +99,9 @@ mc_answer_info (McDownload *download, guint id, const McOriginInfo *info)
   }
 
   fetch->end = MAX (MIN (fetch->end, info->size), fetch->position);
-  if (resets != stream->resets && fetch->kind == MC_FETCH_SEGMENTS) {
-    guint32 segment =
-        (guint32) (fetch->position / mc_stream_segment_size (stream));
-    mc_ranges_add (&stream->self.backlog, segment, segment + 1);
-  }
+  if (resets != stream->resets && fetch->kind == MC_FETCH_SEGMENTS)
+    mc_ranges_put (
+        &stream->self.backlog, mc_stream_segment_at (stream, fetch->position));
 }
 
 static void
@@ -276,8 +267,7 @@ mc_answer_done (
   if (cut_short)
     error = cut_short;
   if (error && supply->retry_at != MC_NEVER && fetch->lease == supply->lease) {
-    if (stream->cutter.open)
-      mc_cutter_flush (stream);
+    mc_cutter_flush (stream);
     mc_origin_failed (supply, error, retry_after_us, fetch->fruitful);
   }
   mc_fetch_release (download, fetch);

@@ -87,8 +87,8 @@ mc_backlog_assign (
           stream->self.backlog.n >= MC_MAX_WINDOW_SEGMENTS)
         continue;
       spare -= size;
-      mc_ranges_add (&stream->self.backlog, s, s + 1);
-      mc_ranges_add (&supply->unseen, s, s + 1);
+      mc_ranges_put (&stream->self.backlog, s);
+      mc_ranges_put (&supply->unseen, s);
       supply->unseen_until = stream->core->now + MC_ASSIGN_TRUST_US;
       supply->taken_on = TRUE;
     }
@@ -110,9 +110,8 @@ mc_backlog_trim (McSupply *supply)
 
     mc_stream_needed (stream, 0, &keep);
     mc_ranges_subtract (&supply->unseen, &keep);
-    MC_FOREACH (McMember, member, stream->members)
-      if (mc_member_is_present (member))
-        mc_ranges_subtract (&supply->unseen, &member->have);
+    MC_FOREACH_PRESENT (member, stream)
+      mc_ranges_subtract (&supply->unseen, &member->have);
     if (stream->core->now < supply->unseen_until)
       mc_ranges_unite (&keep, &supply->unseen);
     mc_ranges_remove (&keep, stream->version.count, MC_NONE);
@@ -125,13 +124,13 @@ mc_backlog_trim (McSupply *supply)
   keep.n = 0;
   mc_member_missing (stream, &stream->self, &keep);
   mc_ranges_intersect (&supply->private, &keep);
+  if (!(stream->self.roles & MC_ROLE_CAN_FETCH) || !stream->version.sized ||
+      stream->version.sequential)
+    return;
+  /* A witness that nobody can give us is fetched, to compare versions. */
   MC_FOREACH (McMember, member, stream->members)
-    if (member->comparing && stream->self.roles & MC_ROLE_CAN_FETCH &&
-        stream->version.sized &&
-        member->witness.segment < stream->version.count &&
-        !stream->version.sequential &&
+    if (member->comparing && member->witness.segment < stream->version.count &&
         !mc_stream_has (stream, member->witness.segment) &&
         supply->private.n == 0)
-      mc_ranges_add (&supply->private, member->witness.segment,
-          member->witness.segment + 1);
+      mc_ranges_put (&supply->private, member->witness.segment);
 }

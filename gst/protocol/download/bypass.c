@@ -36,9 +36,8 @@ is_outclassed (const McSupply *supply)
   const McStream *stream = supply->stream;
   guint64 rate = mc_meter_rate (&supply->download->meter);
 
-  MC_FOREACH (McMember, member, stream->members)
-    if (rate > 0 && mc_member_is_present (member) &&
-        member->roles & MC_ROLE_CAN_FETCH &&
+  MC_FOREACH_PRESENT (member, stream)
+    if (rate > 0 && member->roles & MC_ROLE_CAN_FETCH &&
         member->peer->hello.rate_bytes > OUTCLASSED * rate)
       return TRUE;
   return FALSE;
@@ -47,9 +46,8 @@ is_outclassed (const McSupply *supply)
 static gboolean
 is_in_hand (const McStream *stream, guint32 segment)
 {
-  MC_FOREACH (McMember, member, stream->members)
-    if (mc_member_is_present (member) &&
-        (mc_member_owns (member, segment) ||
+  MC_FOREACH_PRESENT (member, stream)
+    if ((mc_member_owns (member, segment) ||
             (member->roles & MC_ROLE_PRODUCING && stream->version.sequential)))
       return TRUE;
   return mc_stream_is_held (stream, segment);
@@ -70,12 +68,12 @@ sprint (McSupply *supply, const McClaim *claim)
     return;
   for (; segment <= mc_stream_segment_at (stream, claim->sprint_end - 1);
        segment++)
-    if (mc_member_urgency (stream, &stream->self, segment) != MC_NOT_WANTED &&
+    if (mc_member_wants (stream, &stream->self, segment) &&
         !mc_stream_is_held (stream, segment) &&
         !mc_member_owns (&stream->self, segment) &&
         !mc_ranges_has (&supply->private, segment) &&
         mc_backlog_spare (supply) >= mc_stream_segment_size (stream)) {
-      mc_ranges_add (&supply->private, segment, segment + 1);
+      mc_ranges_put (&supply->private, segment);
       if (claim->cursor->moved)
         supply->sprinted_at = stream->core->now;
     }
@@ -105,7 +103,7 @@ help_reader (McSupply *supply, McClaim *claim)
       mc_task_at (&supply->download->reviewing, stream->settled_at);
     } else if ((waited >= MC_ORPHAN_US ||
                    (claim->cursor->moved && !is_outclassed (supply))) &&
-        mc_member_urgency (stream, &stream->self, segment) != MC_NOT_WANTED &&
+        mc_member_wants (stream, &stream->self, segment) &&
         stream->core->now >= claim->helped_at + MC_HELP_GAP_US) {
       claim->helped_at = stream->core->now;
       mc_backlog_assign (supply, &one, &none);
@@ -114,7 +112,7 @@ help_reader (McSupply *supply, McClaim *claim)
       !stream->version.sequential &&
       (supply->lease->account->policy == MC_POLICY_SPEED ||
           stream->core->now - stream->progress_at >= MC_RESCUE_US)) {
-    mc_ranges_add (&supply->private, segment, segment + 1);
+    mc_ranges_put (&supply->private, segment);
   }
 }
 
@@ -126,8 +124,8 @@ waits_for_air (const McStream *stream)
   g_auto (McRanges) missing = { 0 }, held = { 0 };
 
   mc_member_missing (stream, &stream->self, &missing);
-  MC_FOREACH (McMember, member, stream->members)
-    if (missing.n > 0 && mc_member_is_present (member))
+  MC_FOREACH_PRESENT (member, stream)
+    if (missing.n > 0)
       mc_ranges_unite (&held, &member->have);
   mc_ranges_intersect (&missing, &held);
   return mc_ranges_count (&missing) > stream->members->len;

@@ -13,9 +13,9 @@
 /* A link that has fallen to this is out of service. */
 #define DEAD_RATE 256
 
-/* A device's uplink in use. Times are in seconds from now. */
+/* A device's uplink, over all plans. Times are in seconds from now. */
 typedef struct {
-  gdouble rate; /* 0: not in use */
+  gdouble rate; /* 0: in no plan */
   gboolean measured;
   gdouble busy; /* until its backlog and all that is pencilled in is done */
   gdouble owned; /* until it has done its backlog's segments so far */
@@ -54,9 +54,8 @@ mc_coordinator_of (const McStream *stream)
 {
   McPeer *lowest = NULL;
 
-  MC_FOREACH (McMember, member, stream->members)
-    if (mc_member_is_present (member) &&
-        (member->windows.n > 0 || member->roles & MC_ROLE_CAN_FETCH) &&
+  MC_FOREACH_PRESENT (member, stream)
+    if ((member->windows.n > 0 || member->roles & MC_ROLE_CAN_FETCH) &&
         (!lowest || member->peer->id < lowest->id))
       lowest = member->peer;
   return lowest;
@@ -104,8 +103,7 @@ tell (McSupply *supply, McMember *member, const McRanges *add,
     const McRanges *revoke)
 {
   McStream *stream = supply->stream;
-  guint8 buffer[MC_MAX_CONTROL_SIZE];
-  McOut body = MC_OUT_INIT (buffer);
+  McOut body = MC_OUT (MC_MAX_CONTROL_SIZE);
 
   note_assignment (supply, member, add, revoke);
   if (member == &stream->self)
@@ -190,7 +188,7 @@ plan_sequential (Plan *plan)
   if (best && !is_downloading (best) && plan->needed.n > 0) {
     /* Of a live stream only what is yet to come can be fetched. */
     guint32 next = plan->needed.at[plan->needed.n - 1].start;
-    mc_ranges_add (&best->add, next, next + 1);
+    mc_ranges_put (&best->add, next);
   }
 }
 
@@ -207,8 +205,7 @@ count_wanters (const Work *work)
   guint count = 0;
 
   MC_FOREACH (McMember, member, work->plan->stream->members)
-    count += mc_member_urgency (work->plan->stream, member, work->segment) !=
-        MC_NOT_WANTED;
+    count += mc_member_wants (work->plan->stream, member, work->segment);
   return count;
 }
 
@@ -241,7 +238,7 @@ settle_owner (const Work *work, gboolean *covered)
       owner = worker;
     }
     if (loser) {
-      mc_ranges_add (&loser->revoke, work->segment, work->segment + 1);
+      mc_ranges_put (&loser->revoke, work->segment);
       loser->uplink->owned -= duration (work, loser->uplink);
       loser->uplink->busy =
           MAX (loser->uplink->busy - duration (work, loser->uplink), 0);
@@ -307,7 +304,7 @@ pencil_in (const Work *work, Worker *worker, gboolean at_once)
   if (worker->run_left == 0 || worker->run_next != work->segment)
     begin_run (work, worker);
   if (worker->run_is_firm || at_once) {
-    mc_ranges_add (&worker->add, work->segment, work->segment + 1);
+    mc_ranges_put (&worker->add, work->segment);
   } else if (!uplink->held_back) {
     uplink->held_back = TRUE;
     mc_task_at (&work->plan->supply->download->planning,
@@ -351,7 +348,7 @@ plan_segment (const Work *work)
   gboolean now =
       best->uplink->busy < best->uplink->limit && !best->uplink->held_back;
   if (now) {
-    mc_ranges_add (&owner->revoke, work->segment, work->segment + 1);
+    mc_ranges_put (&owner->revoke, work->segment);
     owner->uplink->owned -= duration (work, owner->uplink);
   }
   best->run_left = 0;

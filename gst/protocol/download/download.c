@@ -35,7 +35,7 @@ mc_download_on_stream (McDownload *download, const McStreamEvent *event)
   else if (event->kind == MC_STREAM_RETAGGED)
     supply->origin = MC_ORIGIN_UNASKED;
   else
-    mc_ranges_remove (&supply->private, event->segment, event->segment + 1);
+    mc_ranges_drop (&supply->private, event->segment);
 }
 
 McLease *
@@ -76,8 +76,8 @@ void
 mc_supply_free (McSupply *supply)
 {
   MC_FOREACH_FETCH (fetch, supply->download)
-  if (fetch->supply == supply)
-    fetch->supply = NULL;
+    if (fetch->supply == supply)
+      fetch->supply = NULL;
   g_ptr_array_remove (supply->download->supplies, supply);
   g_ptr_array_unref (supply->claims);
   g_clear_pointer (&supply->lease, mc_lease_unref);

@@ -14,8 +14,7 @@
 static gboolean
 is_busy (McDownload *download)
 {
-  MC_FOREACH_FETCH (fetch, download)
-  {
+  MC_FOREACH_FETCH (fetch, download) {
     if (!fetch->supply || fetch->paused || fetch->kind == MC_FETCH_PROBE ||
         fetch->supply->stream->version.live)
       continue;
@@ -54,8 +53,8 @@ void
 mc_fetches_cancel_orphans (McDownload *download)
 {
   MC_FOREACH_FETCH (fetch, download)
-  if (fetch->id && !fetch->supply)
-    cancel (download, fetch);
+    if (fetch->id && !fetch->supply)
+      cancel (download, fetch);
 }
 
 gboolean
@@ -64,8 +63,7 @@ mc_fetches_are_hungry (McDownload *download)
   guint64 outstanding = 0;
   guint free = 0;
 
-  MC_FOREACH_FETCH (fetch, download)
-  {
+  MC_FOREACH_FETCH (fetch, download) {
     free += fetch->id == 0;
     if (!fetch->supply || fetch->sequential)
       continue;
@@ -87,10 +85,10 @@ list_covered (const McSupply *supply, McRanges *covered)
 
   covered->n = 0;
   MC_FOREACH_FETCH (fetch, supply->download)
-  if (fetch->supply == supply && fetch->kind != MC_FETCH_PROBE &&
-      !fetch->sequential && fetch->position < fetch->end)
-    mc_ranges_add (covered, mc_stream_segment_at (stream, fetch->position),
-        mc_stream_segment_at (stream, fetch->end - 1) + 1);
+    if (fetch->supply == supply && fetch->kind != MC_FETCH_PROBE &&
+        !fetch->sequential && fetch->position < fetch->end)
+      mc_ranges_add (covered, mc_stream_segment_at (stream, fetch->position),
+          mc_stream_segment_at (stream, fetch->end - 1) + 1);
 }
 
 static guint
@@ -99,7 +97,7 @@ count_fetches (const McSupply *supply)
   guint count = 0;
 
   MC_FOREACH_FETCH (fetch, supply->download)
-  count += fetch->supply == supply;
+    count += fetch->supply == supply;
   return count;
 }
 
@@ -181,8 +179,7 @@ start (McSupply *supply, McFetchKind kind, guint64 offset, guint64 end)
   McStream *stream = supply->stream;
 
   mc_fetches_meter (supply->download, 0);
-  MC_FOREACH_FETCH (fetch, supply->download)
-  {
+  MC_FOREACH_FETCH (fetch, supply->download) {
     if (fetch->id)
       continue;
     supply->download->last_id = supply->download->last_id % G_MAXINT + 1;
@@ -305,8 +302,7 @@ jumps_queue (McDownload *download, const Choice *choice)
 {
   guint free = 0;
 
-  MC_FOREACH_FETCH (fetch, download)
-  {
+  MC_FOREACH_FETCH (fetch, download) {
     free += fetch->id == 0;
     if (fetch->supply &&
         mc_stream_urgency (fetch->supply->stream,
@@ -374,10 +370,10 @@ start_run (const Choice *choice)
 
   guint64 to = (end - 1) * size + mc_stream_size_of (stream, end - 1);
   const McPiece *piece = mc_piece_find (stream, choice->segment);
-  if (piece &&
-      mc_ranges_next_in (&piece->filled, (guint32) from + 1) != MC_NONE)
-    to = choice->segment * size +
-        mc_ranges_next_in (&piece->filled, (guint32) from + 1);
+  guint32 held =
+      piece ? mc_ranges_next_in (&piece->filled, (guint32) from + 1) : MC_NONE;
+  if (held != MC_NONE)
+    to = choice->segment * size + held;
   start (supply, MC_FETCH_SEGMENTS, choice->segment * size + from, to);
 }
 
@@ -391,7 +387,7 @@ publish (McSupply *supply)
   mc_ranges_unite (&stream->self.requested, &supply->private);
   mc_ranges_subtract (&stream->self.requested, &stream->self.have);
   MC_FOREACH_FETCH (fetch, supply->download)
-  producing |= fetch->supply == supply && fetch->sequential;
+    producing |= fetch->supply == supply && fetch->sequential;
   if (!stream->writing)
     mc_stream_set_role (stream, MC_ROLE_PRODUCING, producing);
 }
@@ -402,8 +398,7 @@ mc_fetches_run (McDownload *download)
   gboolean idle = TRUE;
 
   mc_fetches_cancel_orphans (download);
-  MC_FOREACH_FETCH (fetch, download)
-  {
+  MC_FOREACH_FETCH (fetch, download) {
     if (fetch->id && !is_of_use (download, fetch)) {
       download->gave_up |=
           download->core->now > fetch->started_at + MC_ORIGIN_ANSWER_US / 2;
@@ -425,7 +420,7 @@ mc_fetches_run (McDownload *download)
     publish (supply);
 
   MC_FOREACH_FETCH (fetch, download)
-  idle &= !fetch->id || fetch->paused;
+    idle &= !fetch->id || fetch->paused;
   if (!idle) {
     download->idle_since = 0;
     download->core->active_until = MAX (

@@ -105,10 +105,10 @@ begin_checks (McSupply *supply, guint32 tag, gboolean sequential)
   supply->origin_tag = tag;
   supply->confirm_until = stream->core->now + MC_CHECK_US;
   supply->checks.n = 0;
-  mc_ranges_add (&supply->checks, first, first + 1);
+  mc_ranges_put (&supply->checks, first);
   /* A download in sequence is compared all along as it passes. */
   if (!sequential)
-    mc_ranges_add (&supply->checks, last, last + 1);
+    mc_ranges_put (&supply->checks, last);
   mc_pieces_drop (stream, first);
   mc_pieces_drop (stream, last);
 }
@@ -196,7 +196,7 @@ mc_origin_on_refetch (McSupply *supply, guint32 segment, GBytes *block)
     mc_origin_contradicts (supply);
     return;
   }
-  mc_ranges_remove (&supply->checks, segment, segment + 1);
+  mc_ranges_drop (&supply->checks, segment);
   if (supply->origin == MC_ORIGIN_CHECKING && supply->checks.n == 0) {
     supply->origin = MC_ORIGIN_AGREES;
     if (supply->origin_vouches)

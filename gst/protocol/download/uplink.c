@@ -72,16 +72,15 @@ choose_lease (McSupply *supply)
   }
 }
 
-/* The least that a budget has to allow for `stream` to get any further. */
+/* The least that a budget has to allow for the stream to get any further. */
 static guint64
 least_useful (const McSupply *supply)
 {
   const McStream *stream = supply->stream;
   g_auto (McRanges) needed = { 0 };
 
-  if (stream->version.n_tags == 0 || stream->version.sequential)
-    return 1;
-  if (supply->lease->account->budget_bytes == G_MAXUINT64)
+  if (stream->version.n_tags == 0 || stream->version.sequential ||
+      supply->lease->account->budget_bytes == G_MAXUINT64)
     return 1;
   mc_stream_needed (stream, 0, &needed);
 

@@ -40,6 +40,13 @@ struct McChannel {
   gsize control_size;
 };
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its argument. */
+#define MC_FOREACH_CHANNEL(channel, group)                                     \
+  for (McChannel * channel, **channel##_at = (group)->channels;                \
+       channel##_at < (group)->channels + MC_MAX_LINKS; channel##_at++)        \
+    if (((channel) = *channel##_at))
+/* NOLINTEND(bugprone-macro-parentheses) */
+
 static inline McChannel *
 mc_channel_of (const McGroup *group, const McPeer *peer)
 {

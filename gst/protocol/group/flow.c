@@ -48,8 +48,7 @@ static void
 acknowledge (McGroup *group, McPeer *peer, const McPacket *packet)
 {
   McChannel *channel = packet->channel;
-  guint8 buffer[32];
-  McOut body = MC_OUT_INIT (buffer);
+  McOut body = MC_OUT (32);
   McAck ack = { (McShortId) peer->id, (guint32) packet->counter,
     (guint32) packet->arrived, peer->data_heard, channel->data_heard,
     channel->multicast_heard };

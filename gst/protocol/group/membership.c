@@ -33,8 +33,7 @@ write_hello (McGroup *group, McChannel *channel, McOut *body)
 static void
 send_with_hello (McGroup *group, const McAddress *to, McOut *messages)
 {
-  guint8 buffer[128];
-  McOut body = MC_OUT_INIT (buffer);
+  McOut body = MC_OUT (128);
 
   write_hello (group, group->channels[to->link], &body);
   mc_message_write (messages, MC_MESSAGE_HELLO, &body);
@@ -46,9 +45,8 @@ static void
 unlink_neighbour (McGroup *group, McPeer *peer)
 {
   mc_peer_report (group, peer, MC_PEER_UNLINKED);
-  for (guint link = 0; link < MC_MAX_LINKS; link++)
-    if (group->channels[link])
-      mc_channel_forget (group->channels[link], peer);
+  MC_FOREACH_CHANNEL (channel, group)
+    mc_channel_forget (channel, peer);
   MC_FOREACH (McPeer, other, group->peers)
     if (other->via == peer)
       other->via = NULL;
@@ -308,14 +306,11 @@ void
 mc_membership_write (McGroup *group)
 {
   write_handshakes (group);
-  for (guint link = 0; link < MC_MAX_LINKS; link++) {
-    guint8 buffer[128];
-    McOut body = MC_OUT_INIT (buffer);
+  MC_FOREACH_CHANNEL (channel, group) {
+    McOut body = MC_OUT (128);
 
-    if (group->channels[link]) {
-      write_hello (group, group->channels[link], &body);
-      mc_packet_queue (group, group->channels[link], MC_MESSAGE_HELLO, &body);
-    }
+    write_hello (group, channel, &body);
+    mc_packet_queue (group, channel, MC_MESSAGE_HELLO, &body);
   }
 }
 
@@ -346,8 +341,7 @@ mc_membership_greet_contacts (McGroup *group)
 {
   for (guint i = group->contacts->len; i-- > 0;) {
     McContact *contact = &g_array_index (group->contacts, McContact, i);
-    guint8 buffer[160];
-    McOut messages = MC_OUT_INIT (buffer);
+    McOut messages = MC_OUT (160);
 
     if (contact->greet_at > group->core->now ||
         !group->channels[contact->address.link])

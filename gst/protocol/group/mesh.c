@@ -134,8 +134,7 @@ mc_mesh_is_relay (McGroup *group)
 void
 mc_mesh_write (McGroup *group)
 {
-  guint8 buffer[4 * MC_MAX_DEVICES];
-  McOut body = MC_OUT_INIT (buffer);
+  McOut body = MC_OUT (4 * MC_MAX_DEVICES);
 
   if (!is_mesh (group) ||
       (group->neighbours_sent_at &&
@@ -164,8 +163,7 @@ void
 mc_mesh_flood (McGroup *group, McPeer *neighbour, McPeer *origin,
     guint64 counter, guint hops, McIn messages)
 {
-  guint8 buffer[MC_MAX_CONTROL_SIZE + 64];
-  McOut out = MC_OUT_INIT (buffer);
+  McOut out = MC_OUT (MC_MAX_CONTROL_SIZE + 64);
   McAddress address = hops == 1 ? origin->address : (McAddress){ 0 };
   McMessageType type;
   McIn body;
@@ -262,8 +260,7 @@ mc_mesh_next_hop (McPeer *peer)
 static void
 route (McGroup *group, McPeer *to, guint hops_left, const McOut *assign)
 {
-  guint8 buffer[MC_MAX_CONTROL_SIZE];
-  McOut body = MC_OUT_INIT (buffer);
+  McOut body = MC_OUT (MC_MAX_CONTROL_SIZE);
   McPeer *next = mc_mesh_next_hop (to);
 
   if (!next || hops_left == 0)
@@ -293,8 +290,7 @@ mc_mesh_on_routed (McGroup *group, McIn *in)
   McShortId next = (McShortId) mc_in_fixed (in, 4);
   McPeer *to = mc_peer_find_short (group, (McShortId) mc_in_fixed (in, 4));
   guint hops_left = (guint) mc_in_fixed (in, 1);
-  guint8 buffer[MC_MAX_CONTROL_SIZE];
-  McOut assign = MC_OUT_INIT (buffer);
+  McOut assign = MC_OUT (MC_MAX_CONTROL_SIZE);
   gsize size = mc_in_left (in);
 
   mc_out_bytes (&assign, mc_in_bytes (in, size), size);

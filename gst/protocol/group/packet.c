@@ -89,17 +89,15 @@ flush (McGroup *group, McChannel *channel)
 void
 mc_packet_flush (McGroup *group)
 {
-  for (guint link = 0; link < MC_MAX_LINKS; link++)
-    if (group->channels[link])
-      flush (group, group->channels[link]);
+  MC_FOREACH_CHANNEL (channel, group)
+    flush (group, channel);
 }
 
 void
 mc_packet_queue (
     McGroup *group, McChannel *channel, McMessageType type, const McOut *body)
 {
-  guint8 buffer[MC_MAX_PACKET_SIZE / 4];
-  McOut message = MC_OUT_INIT (buffer);
+  McOut message = MC_OUT (MC_MAX_PACKET_SIZE / 4);
 
   mc_message_write (&message, type, body);
   if (message.failed)
@@ -111,16 +109,15 @@ mc_packet_queue (
     send_to_all (group, channel, &message);
     return;
   }
-  memcpy (channel->control + channel->control_size, buffer, message.size);
+  memcpy (channel->control + channel->control_size, message.data, message.size);
   channel->control_size += message.size;
 }
 
 void
 mc_packet_queue_all (McGroup *group, McMessageType type, const McOut *body)
 {
-  for (guint link = 0; link < MC_MAX_LINKS; link++)
-    if (group->channels[link])
-      mc_packet_queue (group, group->channels[link], type, body);
+  MC_FOREACH_CHANNEL (channel, group)
+    mc_packet_queue (group, channel, type, body);
 }
 
 void
@@ -135,8 +132,7 @@ void
 mc_packet_send_one (
     McGroup *group, const McAddress *to, McMessageType type, const McOut *body)
 {
-  guint8 buffer[MC_MAX_CONTROL_SIZE];
-  McOut message = MC_OUT_INIT (buffer);
+  McOut message = MC_OUT (MC_MAX_CONTROL_SIZE);
 
   mc_message_write (&message, type, body);
   mc_packet_send_to (group, to, &message);

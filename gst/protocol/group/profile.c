@@ -107,8 +107,7 @@ mc_profile_on_message (McGroup *group, McPeer *peer, McIn *in)
 gboolean
 mc_profile_tell (McGroup *group)
 {
-  guint8 buffer[MC_MAX_CONTROL_SIZE];
-  McOut body = MC_OUT_INIT (buffer);
+  McOut body = MC_OUT (MC_MAX_CONTROL_SIZE);
 
   /* Devices beyond one hop cannot ask for what they missed. */
   if (!group->full_status &&

@@ -30,6 +30,9 @@ typedef struct {
     (buffer), 0, sizeof (buffer), FALSE                                        \
   }
 
+/* With room of its own, until the end of the block. */
+#define MC_OUT(capacity) ((McOut){ (guint8[capacity]){ 0 }, 0, (capacity) })
+
 gsize mc_in_left (const McIn *in);
 /* NULL on failure. */
 const guint8 *mc_in_bytes (McIn *in, gsize size);

@@ -25,6 +25,10 @@ void mc_ranges_clear (McRanges *set);
 void mc_ranges_add (McRanges *set, guint32 start, guint32 end);
 void mc_ranges_remove (McRanges *set, guint32 start, guint32 end);
 
+/* Of one number. */
+#define mc_ranges_put(set, n) mc_ranges_add ((set), (n), (n) + 1)
+#define mc_ranges_drop(set, n) mc_ranges_remove ((set), (n), (n) + 1)
+
 void mc_ranges_copy (McRanges *set, const McRanges *other);
 void mc_ranges_unite (McRanges *set, const McRanges *other);
 void mc_ranges_subtract (McRanges *set, const McRanges *other);
