@@ -74,7 +74,7 @@ on_status (McNode *node, McPeer *peer, McMessageType type, McIn *body)
       break;
     case MC_MESSAGE_GOODBYE:
       mc_content_on_goodbye (&node->content, peer);
-      mc_peer_forget (&node->group, peer);
+      mc_peer_forget (&node->group, peer, "it said goodbye");
       break;
     default:
       break;

@@ -225,6 +225,12 @@ mc_node_set_link_mode (McNode *node, McLinkMode mode)
 }
 
 void
+mc_node_set_log_level (McNode *node, McLayer layer, guint level)
+{
+  node->core.log_levels[layer] = level;
+}
+
+void
 mc_node_add_contact (McNode *node, const McAddress *address)
 {
   mc_membership_add_contact (&node->group, address, G_MAXUINT);

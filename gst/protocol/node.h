@@ -43,6 +43,8 @@ McTime mc_node_run (McNode *node, McTime now);
 
 void mc_node_set_link (McNode *node, guint link, const McLinkState *state);
 void mc_node_set_link_mode (McNode *node, McLinkMode mode);
+/* The highest McLevel that goes to McHost.log; at first none does. */
+void mc_node_set_log_level (McNode *node, McLayer layer, guint level);
 /* Greets `address` by unicast until a device answers from it. */
 void mc_node_add_contact (McNode *node, const McAddress *address);
 /* With an account, the node also fetches and carries streams that others

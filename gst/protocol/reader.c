@@ -60,6 +60,8 @@ join (McReader *reader, guint64 id, const gchar *url, GError **error)
   if (reader->cursor.distance > 0 && stream->cursors->len == 0 &&
       node->group.peers->len > 0)
     stream->settled_at = node->core.now + 2 * MC_ASK_FIRST_US;
+  MC_STREAM_LOG (stream, NODE, INFO,
+      "a reader starts at byte %" G_GUINT64_FORMAT, reader->cursor.position);
   reader->cursor.stream = stream;
   reader->cursor.resets = stream->resets;
   g_ptr_array_add (stream->cursors, &reader->cursor);
@@ -145,6 +147,9 @@ mc_reader_seek (McReader *reader, guint64 offset, guint64 end)
   if (mc_cursor_seek (&reader->cursor, offset, end)) {
     mc_bypass_on_seek (&reader->claim);
     reader->wait.hopeless_since = 0;
+    if (reader->cursor.stream)
+      MC_STREAM_LOG (reader->cursor.stream, NODE, INFO,
+          "a reader seeks to byte %" G_GUINT64_FORMAT, offset);
   }
   mc_task_wake (&reader->node->content.reading);
 }
@@ -213,6 +218,8 @@ wait_for (McReader *reader, guint32 segment, GError **error)
   }
   if (!mc_wait_is_over (&reader->wait, reader->supply, segment, error))
     return MC_READ_WAIT;
+  MC_LOG (&node->content, NODE, INFO, "a reader gives up: %s",
+      error && *error ? (*error)->message : "");
   reader->cursor.blocked = FALSE;
   return MC_READ_ERROR;
 }

@@ -106,11 +106,22 @@ mc_wait_is_over (
 
   if (stream && is_hopeless (wait, supply, segment, error))
     return TRUE;
+  if (stream)
+    wait->since = last_progress (wait, stream, segment);
+  if (content->core->now >=
+      MAX (wait->since, wait->logged_at) + MC_STALL_LOG_US) {
+    wait->logged_at = content->core->now;
+    if (stream)
+      MC_STREAM_LOG (stream, NODE, INFO,
+          "a reader has waited %.1f s for segment %d. %s",
+          MC_SECONDS (wait->logged_at - wait->since), (gint) segment,
+          describe_stall (supply, segment));
+    else
+      MC_LOG (content, NODE, INFO, "nobody offers \"%s\" yet", wait->name);
+  }
   if (wait->stall_timeout_us == 0)
     return FALSE;
 
-  if (stream)
-    wait->since = last_progress (wait, stream, segment);
   McTime deadline = wait->since + wait->stall_timeout_us;
   if (content->core->now < deadline) {
     mc_task_at (&content->reading, deadline);

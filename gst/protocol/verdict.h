@@ -12,7 +12,7 @@ typedef struct {
   McContent *content;
   const gchar *name; /* of its stream */
   McTime stall_timeout_us;
-  McTime since, hopeless_since;
+  McTime since, hopeless_since, logged_at;
 } McWait;
 
 /* Sets `error` if waiting for `segment` has no more point. `supply` is NULL

@@ -74,6 +74,7 @@ mc_writer_open (
   stream->name = g_strdup (config->name);
   mc_version_begin (stream, version, mc_core_random (&node->core), TRUE);
   mc_stream_set_role (stream, MC_ROLE_PRODUCING, TRUE);
+  MC_STREAM_LOG (stream, NODE, INFO, "a writer shares it");
   mc_stream_touch (stream);
   mc_layers_settle (node);
 

@@ -5,15 +5,16 @@
 GstDebugCategory *
 mc_debug_category (guint index)
 {
-  static GstDebugCategory *all[4];
+  static const gchar *const others[] = { "microcastsession", "microcastlink",
+    "microcaststore", "microcasthttp" };
+  static GstDebugCategory *all[MC_N_LAYERS + G_N_ELEMENTS (others)];
   static gsize made;
 
   if (g_once_init_enter (&made)) {
-    GST_DEBUG_CATEGORY_INIT (
-        all[0], "microcastsession", 0, "MicroCast session");
-    GST_DEBUG_CATEGORY_INIT (all[1], "microcastlink", 0, "MicroCast links");
-    GST_DEBUG_CATEGORY_INIT (all[2], "microcaststore", 0, "MicroCast store");
-    GST_DEBUG_CATEGORY_INIT (all[3], "microcasthttp", 0, "MicroCast HTTP");
+    for (guint i = 0; i < G_N_ELEMENTS (all); i++)
+      GST_DEBUG_CATEGORY_INIT (all[i],
+          i < MC_N_LAYERS ? mc_layer_category (i) : others[i - MC_N_LAYERS], 0,
+          "A layer of MicroCast");
     g_once_init_leave (&made, 1);
   }
   return all[index];

@@ -8,15 +8,16 @@
 
 #pragma once
 
-#include "protocol/wire/types.h"
+#include "protocol/node.h"
 
 #include <gst/gst.h>
 
-#define MC_CAT_SESSION mc_debug_category (0)
-#define MC_CAT_LINK mc_debug_category (1)
-#define MC_CAT_STORE mc_debug_category (2)
-#define MC_CAT_HTTP mc_debug_category (3)
+#define MC_CAT_SESSION mc_debug_category (MC_N_LAYERS)
+#define MC_CAT_LINK mc_debug_category (MC_N_LAYERS + 1)
+#define MC_CAT_STORE mc_debug_category (MC_N_LAYERS + 2)
+#define MC_CAT_HTTP mc_debug_category (MC_N_LAYERS + 3)
 
+/* The first are those of the protocol, by McLayer. */
 GstDebugCategory *mc_debug_category (guint index);
 
 /* Sets MC_ERROR_SETTINGS, and is FALSE. */

@@ -179,6 +179,25 @@ host_notice (gpointer host, McNotice notice, const gchar *message)
   post_notice (session, g_strjoin (" ", message, advice, NULL));
 }
 
+static void
+host_log (gpointer host, const McLogSite *site, const gchar *text)
+{
+  McSession *session = host;
+
+  gst_debug_log (mc_debug_category (site->layer), (GstDebugLevel) site->level,
+      site->file, site->function, site->line, NULL, "<%08x> %s",
+      (guint32) session->id, text);
+}
+
+/* Thresholds may change at any time, and nothing tells of it. */
+static void
+update_log_levels (McNode *node)
+{
+  for (McLayer layer = 0; layer < MC_N_LAYERS; layer++)
+    mc_node_set_log_level (node, layer,
+        gst_debug_category_get_threshold (mc_debug_category (layer)));
+}
+
 /* The thread */
 
 static void
@@ -193,6 +212,7 @@ make_node (McSession *session)
     .release_source = host_release_source,
     .wake = host_wake,
     .notice = host_notice,
+    .log = host_log,
   };
   const McSettings *settings = session->settings;
   g_autofree gchar *host_name = g_utf8_make_valid (g_get_host_name (), -1);
@@ -208,14 +228,17 @@ make_node (McSession *session)
   session->backends->random (&config.id, sizeof config.id);
   session->backends->random (&config.seed, sizeof config.seed);
   session->id = config.id;
-  GST_INFO ("\"%s\" joins the group \"%s\" (tag %08x) %s a passphrase; "
-            "link-mode=%s distributor=%s",
-      config.name, settings->group, session->cipher->group_tag,
+  GST_INFO (
+      "\"%s\" (device %08x) joins the group \"%s\" (tag %08x) %s a passphrase; "
+      "link-mode=%s distributor=%s",
+      config.name, (guint32) config.id, settings->group,
+      session->cipher->group_tag,
       session->cipher->has_passphrase ? "with" : "without",
       mc_setting_find ("link-mode")->choices[settings->link_mode],
       mc_setting_find ("distributor")->choices[settings->distributor]);
   session->gate.node =
       mc_node_new (&config, &callbacks, session, g_get_monotonic_time ());
+  update_log_levels (session->gate.node);
 }
 
 static gboolean
@@ -308,6 +331,7 @@ run (McSession *session)
   for (;;) {
     McNode *node = mc_gate_lock (&session->gate);
     McTime now = g_get_monotonic_time ();
+    update_log_levels (node);
     McTime deadline = mc_node_run (node, now);
     McTime expiry = session->expiry;
     session->gate.kicked = FALSE;

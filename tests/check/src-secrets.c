@@ -11,7 +11,10 @@
 #define SEED 5
 #define SIZE 500000
 
-static gint log_lines, cache_bytes;
+static const gchar *const layers[] = { "microcastgroup", "microcastcontent",
+  "microcastdownload", "microcastdistribute", "microcastnode",
+  "microcastsession", "microcastlink", "microcaststore", "microcasthttp" };
+static gint log_lines[G_N_ELEMENTS (layers)], cache_bytes;
 
 static void
 assert_clean (const gchar *where, const gchar *data, gsize size)
@@ -31,7 +34,9 @@ check_log (GstDebugCategory *category, GstDebugLevel level, const gchar *file,
 {
   const gchar *text = gst_debug_message_get (message);
 
-  g_atomic_int_inc (&log_lines);
+  for (guint i = 0; i < G_N_ELEMENTS (layers); i++)
+    if (g_str_equal (gst_debug_category_get_name (category), layers[i]))
+      g_atomic_int_inc (&log_lines[i]);
   if (text && strstr (text, SECRET))
     g_error ("a secret in the log of %s: %s", function, text);
 }
@@ -120,7 +125,9 @@ GST_START_TEST (test_no_secret_in_logs_stats_or_cache)
 
   nftw (test_path ("cache"), check_file, 16, FTW_PHYS);
   fail_unless (cache_bytes >= SIZE);
-  fail_unless (g_atomic_int_get (&log_lines) > 0);
+  for (guint i = 0; i < G_N_ELEMENTS (layers); i++)
+    fail_unless (
+        g_atomic_int_get (&log_lines[i]) > 0, "%s is silent", layers[i]);
 }
 GST_END_TEST;
 

@@ -17,6 +17,7 @@ foreach name : [
   'download',
   'faults',
   'live',
+  'log',
   'neighbours',
   'origins',
   'wire',

@@ -48,17 +48,37 @@ notice (gpointer device, McNotice kind, const gchar *message)
   ((SimDevice *) device)->notices[kind]++;
 }
 
+static void
+print_line (gpointer host, const McLogSite *site, const gchar *text)
+{
+  static const gchar *const levels[] = { "INFO", "DEBUG", "LOG" };
+  SimDevice *device = host;
+  Sim *sim = device->sim;
+  g_autofree gchar *line = g_strdup_printf ("%10.6f %3u %-5s %19s <%08x> %s\n",
+      sim_seconds (sim->now), device->index,
+      levels[site->level - MC_LEVEL_INFO], mc_layer_category (site->layer),
+      (guint32) device->config.id, text);
+
+  if (sim->log)
+    g_string_append (sim->log, line);
+  else
+    g_printerr ("%s", line);
+}
+
 static const McHost host = { sim_air_send, sim_cell_fetch, sim_cell_pause,
-  sim_cell_cancel, lend, release_source, wake, notice };
+  sim_cell_cancel, lend, release_source, wake, notice, print_line };
 
 Sim *
 sim_new (guint32 seed, const gchar *cell, guint64 size)
 {
   Sim *sim = g_new0 (Sim, 1);
+  const gchar *log_level = g_getenv ("MC_SIM_LOG");
   g_auto (GStrv) rates = g_strsplit (cell, ",", SIM_MAX_DEVICES);
 
   sim->now = SIM_START_US;
   sim->seed = seed;
+  sim->log_level =
+      log_level ? (guint) g_ascii_strtoull (log_level, NULL, 10) : 0;
   sim->rand = g_rand_new_with_seed (seed);
   sim_trace_begin (sim);
   sim->air = (SimAir){ .kbit = 20000, .ap = SIM_NO_AP, .queue_frames = 256 };
@@ -99,6 +119,8 @@ sim_free (Sim *sim)
   }
   sim_trace_end (sim);
   g_rand_free (sim->rand);
+  if (sim->log)
+    g_string_free (sim->log, TRUE);
   g_free (sim);
 }
 
@@ -120,6 +142,8 @@ sim_boot (SimDevice *device)
   device->config.seed = g_rand_int (sim->rand);
   device->port++;
   device->node = mc_node_new (&device->config, &host, device, sim->now);
+  for (McLayer layer = 0; layer < MC_N_LAYERS; layer++)
+    mc_node_set_log_level (device->node, layer, sim->log_level);
   mc_node_set_link (device->node, 0, &link);
   sim_poke (device);
 }

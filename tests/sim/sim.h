@@ -115,6 +115,10 @@ struct Sim {
   /* Takes the place of the comparison with the content. */
   void (*on_read) (SimDevice *device, GBytes *bytes, gboolean discont);
   gpointer user;
+  /* Read when a device starts; at first $MC_SIM_LOG. Lines go to `log`, or
+   * without that to standard error. */
+  guint log_level;
+  GString *log;
 };
 
 #define SIM_START_US MC_SECOND

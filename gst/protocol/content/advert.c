@@ -75,6 +75,8 @@ mc_advert_take (McStream *stream, McPeer *peer, McAdvert *advert)
     if (stream->content->n_members >= MC_MAX_MEMBERS)
       return;
     member = g_new0 (McMember, 1);
+    MC_STREAM_LOG (
+        stream, CONTENT, INFO, "device %08x takes part", MC_ID (peer));
     member->peer = peer;
     stream->content->n_members++;
     g_ptr_array_add (stream->members, member);
@@ -88,6 +90,7 @@ mc_advert_take (McStream *stream, McPeer *peer, McAdvert *advert)
   }
   stream->core->wake |= stream->writing;
 
+  gboolean news = !member->heard_at || member->agrees;
   member->heard_at = now;
   member->version = advert->version;
   member->roles = advert->roles;
@@ -103,6 +106,10 @@ mc_advert_take (McStream *stream, McPeer *peer, McAdvert *advert)
 
   mc_version_compare (
       stream, member, advert->has_witness ? &advert->witness : NULL);
+  if (news && !member->agrees && member->version.n_tags > 0)
+    MC_STREAM_LOG (stream, CONTENT, INFO,
+        "refuses version %08x of device %08x: %s", member->version.tags[0],
+        MC_ID (peer), mc_version_explain (stream, &member->version));
   if (member->version.n_tags == 0 && stream->version.n_tags > 0)
     mc_status_lazily (stream->group);
   if (member->agrees && member->roles & MC_ROLE_FAILED)

@@ -104,6 +104,7 @@ drop (McStream *stream, guint32 segment)
 
   if (!mc_stream_has (stream, segment))
     return;
+  MC_STREAM_LOG (stream, CONTENT, DEBUG, "drops segment %u", segment);
   if (recent)
     forget_recent (stream->content, recent);
   stream->content->storage->remove (stream->entry, segment);
@@ -247,6 +248,7 @@ mc_cache_put (McStream *stream, guint32 segment, GBytes *block)
   stream->core->wake = TRUE;
   if (!stream->content->storage->put (
           stream->entry, segment, block, &stream->fatal_error)) {
+    MC_STREAM_LOG (stream, CONTENT, INFO, "%s", stream->fatal_error->message);
     mc_stream_changed (stream);
     return FALSE;
   }
@@ -274,6 +276,8 @@ mc_cache_get (McStream *stream, guint32 segment)
   if (size < MC_MIN_SYMBOL_SIZE || size > mc_block_capacity (stream) ||
       size % stream->version.geometry.symbol_size != 0 ||
       mc_block_data_size (block) > size - MC_TRAILER_SIZE) {
+    MC_STREAM_LOG (
+        stream, CONTENT, INFO, "segment %u is gone from the store", segment);
     g_clear_pointer (&block, g_bytes_unref);
     drop (stream, segment);
     mc_status_soon (stream->group);

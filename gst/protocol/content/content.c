@@ -64,6 +64,10 @@ mc_stream_new (McContent *content, guint64 id, const McGeometry *geometry,
   g_ptr_array_add (stream->members, &stream->self);
   g_ptr_array_add (content->streams, stream);
   mc_version_recall (stream);
+  MC_STREAM_LOG (stream, CONTENT, INFO,
+      "opened, with %u segments from the cache",
+      (guint) mc_ranges_count (&stream->self.have));
+
   return stream;
 }
 
@@ -93,6 +97,7 @@ mc_stream_free (McStream *stream)
 {
   McContent *content = stream->content;
 
+  MC_STREAM_LOG (stream, CONTENT, INFO, "closed");
   mc_version_reset (stream);
   for (guint i = content->events->len; i-- > 0;)
     if (g_array_index (content->events, McStreamEvent, i).stream == stream)
@@ -139,6 +144,8 @@ mc_stream_add (
     return;
   if (from != MC_FROM_GROUP)
     mc_ranges_put (&stream->own, segment);
+  MC_STREAM_LOG (stream, CONTENT, DEBUG, "has segment %u, from %s", segment,
+      from == MC_FROM_GROUP ? "the group" : "this device");
   stream->progress_at = stream->core->now;
   mc_version_on_block (stream, segment, block);
   mc_pieces_drop (stream, segment);
@@ -162,10 +169,13 @@ expire_members (McStream *stream)
       member->spoiled.n = 0;
       mc_stream_changed (stream);
     }
-    if (member->peer->hello_at > member->heard_at + life)
+    if (member->peer->hello_at > member->heard_at + life) {
+      MC_STREAM_LOG (
+          stream, CONTENT, INFO, "device %08x left it", MC_ID (member->peer));
       remove_member (stream, member);
-    else if (stream->core->now > member->assigned_at + MC_ASSIGN_TRUST_US)
+    } else if (stream->core->now > member->assigned_at + MC_ASSIGN_TRUST_US) {
       member->assigned.n = 0;
+    }
   }
 }
 

@@ -254,6 +254,8 @@ keep_up (McCursor *cursor)
     /* With just this one lost, the next are here or about to be. */
     if (mc_stream_has (stream, cursor->segment + 1))
       from = cursor->segment + 1;
+    MC_STREAM_LOG (
+        stream, CONTENT, INFO, "skips segment %u: it is too late", awaited);
     cursor->discont = TRUE;
     jump (cursor, resume_point (stream, from));
   } else if (stream->version.header.start != cursor->header_read) {

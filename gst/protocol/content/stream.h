@@ -132,6 +132,10 @@ struct McStream {
   McCutter cutter;
 };
 
+#define MC_STREAM_LOG(stream, layer, level, format, ...)                       \
+  MC_LOG (stream, layer, level, "stream %08x: " format,                        \
+      (guint32) (stream)->id, ##__VA_ARGS__)
+
 static inline gboolean
 mc_member_has (const McMember *member, guint32 segment)
 {

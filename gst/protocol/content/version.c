@@ -36,6 +36,9 @@ mc_version_disown (McStream *stream)
     return;
   content->stale_tags[slot] = stream->version.tags[0];
   content->n_stale_tags++;
+  MC_STREAM_LOG (stream, CONTENT, INFO,
+      "version %08x is disowned: the origin has other bytes",
+      stream->version.tags[0]);
 }
 
 /* The lowest tags are kept, so that all devices come to keep the same. */
@@ -74,6 +77,18 @@ static gboolean
 same_version (const McVersion *a, const McVersion *b)
 {
   return same_shape (a, b) && share_a_tag (a, b->tags, b->n_tags);
+}
+
+const gchar *
+mc_version_explain (const McStream *stream, const McVersion *theirs)
+{
+  if (is_stale (stream->content, theirs))
+    return "the origin has replaced it";
+  if (!same_geometry (&stream->version, theirs))
+    return "its generation-size or symbol-size differs";
+  return same_shape (&stream->version, theirs)
+      ? "no segment has shown it to be ours"
+      : "its size differs";
 }
 
 void
@@ -185,6 +200,10 @@ mc_version_begin (
 {
   version.n_tags = 1;
   version.tags[0] = tag;
+  MC_STREAM_LOG (stream, CONTENT, INFO,
+      "begins version %08x, with %" G_GUINT64_FORMAT " bytes%s", tag,
+      version.sized ? version.size : 0, version.sized ? "" : " so far");
+
   adopt (stream, &version, vouched);
 }
 
@@ -266,6 +285,9 @@ weigh_witness (McStream *stream, McMember *member, GBytes *block)
   member->comparing = FALSE;
   member->differs = memcmp (mc_block_digest (block), member->witness.digest,
                         MC_DIGEST_SIZE) != 0;
+  MC_STREAM_LOG (stream, CONTENT, INFO, "segment %u of device %08x is %s",
+      member->witness.segment, MC_ID (member->peer),
+      member->differs ? "different" : "the same");
   if (!member->differs && same_shape (&stream->version, &member->version))
     learn (stream, &member->version);
 }
@@ -311,8 +333,14 @@ mc_version_compare (
         !stream->shows_witness)
       return;
   } else if (usable && (own->n_tags == 0 || should_follow (stream, member))) {
+    MC_STREAM_LOG (stream, CONTENT, INFO,
+        "follows device %08x to version %08x: %s", MC_ID (member->peer),
+        theirs->tags[0],
+        own->n_tags ? "ours is unread, or live" : "we had none");
     adopt (stream, theirs, TRUE);
   } else if (usable && can_try (stream, member)) {
+    MC_STREAM_LOG (stream, CONTENT, INFO,
+        "tries version %08x: no uplink can finish ours", theirs->tags[0]);
     own->n_tags = 0;
     learn (stream, theirs);
     mc_cache_begin (stream);

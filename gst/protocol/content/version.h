@@ -30,6 +30,9 @@ void mc_version_add_tag (McStream *stream, guint32 tag);
  * `witness` is the advert's, or NULL. */
 void mc_version_compare (
     McStream *stream, McMember *member, const McWitness *witness);
+/* Why `theirs` is not taken for the stream's version. */
+const gchar *mc_version_explain (
+    const McStream *stream, const McVersion *theirs);
 /* Decides anew which members agree. */
 void mc_version_review (McStream *stream);
 /* Weighs a block that has just been stored. */

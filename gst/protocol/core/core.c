@@ -52,3 +52,25 @@ mc_core_call_host (McCore *core)
     core->callbacks.wake (core->host);
   }
 }
+
+const gchar *
+mc_layer_category (McLayer layer)
+{
+  static const gchar *const names[MC_N_LAYERS] = { "microcastgroup",
+    "microcastcontent", "microcastdownload", "microcastdistribute",
+    "microcastnode" };
+
+  return names[layer];
+}
+
+void
+mc_core_log (
+    const McCore *core, const McLogSite *site, const gchar *format, ...)
+{
+  va_list arguments;
+
+  va_start (arguments, format);
+  g_autofree gchar *text = g_strdup_vprintf (format, arguments);
+  va_end (arguments);
+  core->callbacks.log (core->host, site, text);
+}

@@ -31,6 +31,7 @@ typedef struct {
   McTime now; /* set by each entry point */
   McTime started_at, active_until;
   guint64 random;
+  guint log_levels[MC_N_LAYERS];
 
   /* For the host, when it may be called. */
   gboolean wake;
@@ -56,6 +57,18 @@ mc_core_stir (McCore *core)
 {
   core->active_until = core->now + MC_ACTIVE_US;
 }
+
+/* `owner` has a `core`. A line that is off evaluates none of its arguments. */
+#define MC_LOG(owner, layer, level, ...)                                       \
+  (G_UNLIKELY (                                                                \
+       (owner)->core->log_levels[MC_LAYER_##layer] >= MC_LEVEL_##level)        \
+          ? mc_core_log ((owner)->core,                                        \
+                &(McLogSite){ MC_LAYER_##layer, MC_LEVEL_##level, __FILE__,    \
+                    G_STRFUNC, __LINE__ },                                     \
+                __VA_ARGS__)                                                   \
+          : (void) 0)
+void mc_core_log (const McCore *core, const McLogSite *site,
+    const gchar *format, ...) G_GNUC_PRINTF (3, 4);
 
 /* Has `task` run at the next tick, if anything has moved lately. */
 void mc_core_tick (const McCore *core, McTask *task);

@@ -17,6 +17,32 @@ typedef enum {
   MC_NOTICE_BAD_SEGMENT,
 } McNotice;
 
+/* Each logs under a category of its own. */
+typedef enum {
+  MC_LAYER_GROUP,
+  MC_LAYER_CONTENT,
+  MC_LAYER_DOWNLOAD,
+  MC_LAYER_DISTRIBUTE,
+  MC_LAYER_NODE,
+  MC_N_LAYERS,
+} McLayer;
+
+const gchar *mc_layer_category (McLayer layer);
+
+/* Numbered as GStreamer's levels. */
+typedef enum {
+  MC_LEVEL_INFO = 4, /* decisions, each with its reason */
+  MC_LEVEL_DEBUG, /* segments */
+  MC_LEVEL_LOG, /* packets */
+} McLevel;
+
+typedef struct {
+  McLayer layer;
+  McLevel level;
+  const gchar *file, *function;
+  gint line;
+} McLogSite;
+
 /* No callback may call back into the node. `send`, `fetch`, `pause_fetch`,
  * `cancel_fetch`, `lend`, `release_source` and `notice` are called only from
  * mc_node_run(), mc_node_receive() and mc_node_free(). */
@@ -44,6 +70,8 @@ typedef struct {
   void (*wake) (gpointer host);
   /* Each kind comes at most once. */
   void (*notice) (gpointer host, McNotice notice, const gchar *message);
+  /* Only for the levels of mc_node_set_log_level(). No line holds a secret. */
+  void (*log) (gpointer host, const McLogSite *site, const gchar *text);
 } McHost;
 
 #define MC_MAX_FETCHES 4

@@ -48,6 +48,11 @@ mc_burst_begin (McDistribution *dist, McBurst *burst, const McJob *job)
     burst->coded_left = MIN (burst->coded_left, burst->count);
   burst->seed = (guint16) mc_core_random (stream->core);
   burst->padded = job->kind != MC_JOB_SHARED || job->edge;
+  MC_STREAM_LOG (stream, DISTRIBUTE, DEBUG,
+      "%s segment %u to %u devices: %u source and %u coded packets",
+      job->push ? "pushes" : "sends", job->segment,
+      mc_peer_set_count (&job->recipients), burst->sources_left,
+      burst->coded_left);
   burst->n_trails++;
   *current_trail (burst) = (McTrail){ stream, job->segment };
   return TRUE;

@@ -106,6 +106,10 @@ mc_nc_p2_request (McDistribution *dist, McPartial *partial)
     next->deferred = FALSE;
     request.run++;
   }
+  MC_STREAM_LOG (stream, DISTRIBUTE, DEBUG,
+      "asks device %08x for segment %u (run %u, dimensions %u, try %u)",
+      MC_ID (holder), request.segment, request.run, request.dimensions,
+      partial->tries);
   mc_request_write (&body, &request);
   mc_packet_reply (stream->group, holder, MC_MESSAGE_REQUEST, &body);
 }

@@ -158,6 +158,9 @@ reject (McDistribution *dist, McPartial *partial)
 {
   McStream *stream = partial->stream;
 
+  MC_STREAM_LOG (stream, DISTRIBUTE, INFO,
+      "refuses segment %u from %u devices: its digest is wrong",
+      partial->segment, mc_peer_set_count (&partial->senders));
   dist->bad_segments++;
   mc_core_notice (stream->core, MC_NOTICE_BAD_SEGMENT,
       "A segment from the group failed its digest; it is fetched again.");
@@ -240,6 +243,9 @@ mc_partial_feed (McDistribution *dist, McPeer *peer, const McData *data)
     return (McFed){ MC_FED_IGNORED };
   }
 
+  MC_STREAM_LOG (stream, DISTRIBUTE, LOG,
+      "a packet of segment %u from device %08x, at rank %u", data->segment,
+      MC_ID (peer), mc_decoder_rank (partial->decoder));
   McTime gap = dist->core->now - partial->heard_at;
   if (partial->heard_at && gap < MC_ARRIVING_US / 4)
     partial->gap_us += (gap - partial->gap_us) / 8;

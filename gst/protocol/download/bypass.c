@@ -74,6 +74,8 @@ sprint (McSupply *supply, const McClaim *claim)
         !mc_ranges_has (&supply->private, segment) &&
         mc_backlog_spare (supply) >= mc_stream_segment_size (stream)) {
       mc_ranges_put (&supply->private, segment);
+      MC_STREAM_LOG (stream, DOWNLOAD, INFO,
+          "takes segment %u: a reader starts there", segment);
       if (claim->cursor->moved)
         supply->sprinted_at = stream->core->now;
     }
@@ -105,6 +107,8 @@ help_reader (McSupply *supply, McClaim *claim)
                    (claim->cursor->moved && !is_outclassed (supply))) &&
         mc_member_wants (stream, &stream->self, segment) &&
         stream->core->now >= claim->helped_at + MC_HELP_GAP_US) {
+      MC_STREAM_LOG (stream, DOWNLOAD, INFO,
+          "takes segment %u: nobody has taken it on", segment);
       claim->helped_at = stream->core->now;
       mc_backlog_assign (supply, &one, &none);
     }
@@ -112,6 +116,8 @@ help_reader (McSupply *supply, McClaim *claim)
       !stream->version.sequential &&
       (supply->lease->account->policy == MC_POLICY_SPEED ||
           stream->core->now - stream->progress_at >= MC_RESCUE_US)) {
+    MC_STREAM_LOG (
+        stream, DOWNLOAD, INFO, "takes segment %u: it does not come", segment);
     mc_ranges_put (&supply->private, segment);
   }
 }
@@ -144,8 +150,11 @@ mc_bypass_help_readers (McSupply *supply)
 void
 mc_bypass_air_is_full (McDownload *download)
 {
-  if (download->self_fetch_until < download->core->now)
+  if (download->self_fetch_until < download->core->now) {
+    MC_LOG (download, DOWNLOAD, INFO,
+        "the air is the bottleneck: with policy=speed, fetching for ourselves");
     mc_task_wake (&download->reviewing);
+  }
   download->self_fetch_until = download->core->now + MC_SELF_FETCH_US;
 }
 

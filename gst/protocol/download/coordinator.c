@@ -188,6 +188,9 @@ plan_sequential (Plan *plan)
   if (best && !is_downloading (best) && plan->needed.n > 0) {
     /* Of a live stream only what is yet to come can be fetched. */
     guint32 next = plan->needed.at[plan->needed.n - 1].start;
+    MC_STREAM_LOG (plan->stream, DOWNLOAD, INFO,
+        "device %08x is to fetch it all: the origin has no ranges",
+        MC_ID (best->member->peer));
     mc_ranges_put (&best->add, next);
   }
 }
@@ -304,6 +307,9 @@ pencil_in (const Work *work, Worker *worker, gboolean at_once)
   if (worker->run_left == 0 || worker->run_next != work->segment)
     begin_run (work, worker);
   if (worker->run_is_firm || at_once) {
+    MC_STREAM_LOG (work->plan->stream, DOWNLOAD, DEBUG,
+        "assigns segment %u to device %08x", work->segment,
+        MC_ID (worker->member->peer));
     mc_ranges_put (&worker->add, work->segment);
   } else if (!uplink->held_back) {
     uplink->held_back = TRUE;
@@ -348,6 +354,11 @@ plan_segment (const Work *work)
   gboolean now =
       best->uplink->busy < best->uplink->limit && !best->uplink->held_back;
   if (now) {
+    MC_STREAM_LOG (work->plan->stream, DOWNLOAD, INFO,
+        "moves segment %u from device %08x to %08x: %.1f s against %.1f s",
+        work->segment, MC_ID (owner->member->peer), MC_ID (best->member->peer),
+        owner->uplink->owned, finish);
+
     mc_ranges_put (&owner->revoke, work->segment);
     owner->uplink->owned -= duration (work, owner->uplink);
   }
@@ -440,15 +451,23 @@ close_plan (Plan *plan)
 }
 
 static gboolean
-is_ours_to_plan (McDownload *download, McStream *stream)
+is_ours_to_plan (McSupply *supply)
 {
-  if (stream->writing || mc_coordinator_of (stream) != stream->group->self ||
+  McStream *stream = supply->stream;
+  McPeer *coordinator = mc_coordinator_of (stream);
+
+  if (coordinator && coordinator->id != supply->coordinator) {
+    MC_STREAM_LOG (stream, DOWNLOAD, INFO,
+        "device %08x coordinates: its id is the lowest", MC_ID (coordinator));
+    supply->coordinator = coordinator->id;
+  }
+  if (stream->writing || coordinator != stream->group->self ||
       !mc_stream_anyone (stream, MC_ROLE_CAN_FETCH) ||
       (stream->version.written && mc_stream_anyone (stream, MC_ROLE_PRODUCING)))
     return FALSE;
   if (stream->core->now >= stream->settled_at)
     return TRUE;
-  mc_task_at (&download->planning, stream->settled_at);
+  mc_task_at (&supply->download->planning, stream->settled_at);
   return FALSE;
 }
 
@@ -497,7 +516,7 @@ mc_coordinator_run (McDownload *download)
   g_autoptr (GPtrArray) supplies = g_ptr_array_new ();
 
   MC_FOREACH (McSupply, supply, download->supplies)
-    if (is_ours_to_plan (download, supply->stream))
+    if (is_ours_to_plan (supply))
       g_ptr_array_add (supplies, supply);
   if (supplies->len == 0)
     return;

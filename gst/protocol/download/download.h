@@ -49,6 +49,7 @@ typedef struct {
   McLease *lease; /* in use */
   McLease *lent;
   gboolean lend_asked;
+  McDeviceId coordinator; /* as last logged */
   guint64 uplink_bytes;
 
   /* backlog.c and bypass.c */

@@ -45,6 +45,7 @@ mc_fetch_release (McDownload *download, McFetch *fetch)
 static void
 cancel (McDownload *download, McFetch *fetch)
 {
+  MC_LOG (download, DOWNLOAD, DEBUG, "fetch %u is of no more use", fetch->id);
   download->core->callbacks.cancel_fetch (download->core->host, fetch->id);
   mc_fetch_release (download, fetch);
 }
@@ -187,6 +188,9 @@ start (McSupply *supply, McFetchKind kind, guint64 offset, guint64 end)
       g_rc_box_acquire (supply->lease), stream->resets, offset,
       offset + MIN (end - offset, mc_supply_allowance (supply)),
       stream->core->now };
+    MC_STREAM_LOG (stream, DOWNLOAD, DEBUG,
+        "fetch %u asks for %" G_GUINT64_FORMAT " bytes from segment %u on",
+        fetch->id, fetch->end - offset, mc_stream_segment_at (stream, offset));
     stream->core->callbacks.fetch (stream->core->host, fetch->id,
         supply->lease->source, offset, fetch->end - offset);
     mc_core_stir (stream->core);

@@ -33,6 +33,7 @@ mc_origin_failed (McSupply *supply, const GError *error, McTime retry_after_us,
 
   g_clear_error (&supply->origin_error);
   supply->origin_error = g_error_new_literal (MC_ERROR, code, error->message);
+  MC_STREAM_LOG (stream, DOWNLOAD, INFO, "a fetch failed: %s", error->message);
   supply->download->down = code == MC_ERROR_NO_UPLINK;
   supply->download->gave_up = !fruitful;
   stream->core->wake = TRUE;
@@ -101,6 +102,9 @@ begin_checks (McSupply *supply, guint32 tag, gboolean sequential)
   if (supply->origin == MC_ORIGIN_CHECKING && supply->origin_tag == tag &&
       supply->checks.n > 0)
     return;
+  MC_STREAM_LOG (stream, DOWNLOAD, INFO,
+      "compares segments: the origin's validator %s",
+      supply->origin_vouches ? "is new" : "is missing");
   supply->origin = MC_ORIGIN_CHECKING;
   supply->origin_tag = tag;
   supply->confirm_until = stream->core->now + MC_CHECK_US;
@@ -199,6 +203,7 @@ mc_origin_on_refetch (McSupply *supply, guint32 segment, GBytes *block)
   mc_ranges_drop (&supply->checks, segment);
   if (supply->origin == MC_ORIGIN_CHECKING && supply->checks.n == 0) {
     supply->origin = MC_ORIGIN_AGREES;
+    MC_STREAM_LOG (stream, DOWNLOAD, INFO, "the origin has the same bytes");
     if (supply->origin_vouches)
       mc_version_add_tag (stream, supply->origin_tag);
     mc_version_review (stream);

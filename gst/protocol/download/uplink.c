@@ -90,6 +90,19 @@ least_useful (const McSupply *supply)
           mc_stream_size_of (stream, first) - 1);
 }
 
+static const gchar *
+explain_inability (const McSupply *supply)
+{
+  if (!supply->lease || !supply->lease->account->contribute)
+    return "it has no source, or does not contribute";
+  if (supply->stream->fatal_error)
+    return supply->stream->fatal_error->message;
+  if (supply->in_doubt)
+    return "the origin has to answer first";
+  return supply->origin == MC_ORIGIN_CHECKING ? "it is comparing versions"
+                                              : "its budget is used up";
+}
+
 static void
 update_roles (McSupply *supply)
 {
@@ -102,16 +115,20 @@ update_roles (McSupply *supply)
     stream->self.backlog.n = supply->private.n = 0;
     supply->taken_on = FALSE;
   }
-  mc_stream_set_role (stream, MC_ROLE_CAN_FETCH,
-      able && mc_backlog_spare (supply) >= least_useful (supply));
+  gboolean can_fetch =
+      able && mc_backlog_spare (supply) >= least_useful (supply);
+  if (can_fetch == !(stream->self.roles & MC_ROLE_CAN_FETCH))
+    MC_STREAM_LOG (stream, DOWNLOAD, INFO, "this device %s%s",
+        can_fetch ? "can fetch" : "stops fetching: ",
+        can_fetch ? "" : explain_inability (supply));
+  mc_stream_set_role (stream, MC_ROLE_CAN_FETCH, can_fetch);
   mc_stream_set_role (stream, MC_ROLE_RETRYING,
       willing && !supply->origin_refuses &&
           !(supply->in_doubt && supply->download->down) &&
           (!able || stream->self.backlog.n > 0 || supply->private.n > 0) &&
-          !(stream->self.roles & MC_ROLE_CAN_FETCH));
+          !can_fetch);
   mc_stream_set_role (stream, MC_ROLE_SELF_FETCH,
-      stream->self.roles & MC_ROLE_CAN_FETCH && stream->self.windows.n > 0 &&
-          !stream->version.sequential &&
+      can_fetch && stream->self.windows.n > 0 && !stream->version.sequential &&
           supply->lease->account->policy == MC_POLICY_SPEED &&
           stream->core->now < supply->download->self_fetch_until);
   if (stream->version.written)

@@ -28,6 +28,9 @@ mc_channel_set_state (McGroup *group, guint link, const McLinkState *state)
     group->greeting_us = MC_FIRST_GREETING_US;
     mc_task_wake (&group->telling);
   }
+  if (state->up != channel->state.up)
+    MC_LOG (group, GROUP, INFO, "link %u is %s", link,
+        state->up ? "up; greeting" : "down");
   channel->state = *state;
   mc_task_wake (&group->watching);
 }
@@ -161,8 +164,14 @@ mc_channel_find_edges (McGroup *group, const McChannel *channel)
   }
   MC_FOREACH (McPeer, peer, group->peers) {
     gdouble loss = mc_channel_peer_loss (channel, peer);
-    if (mc_peer_is_on (peer, channel->index))
-      peer->edge = count > 1 && loss > (sum - loss) / (count - 1) + EDGE_MARGIN;
+    gboolean edge =
+        count > 1 && loss > (sum - loss) / (count - 1) + EDGE_MARGIN;
+
+    if (!mc_peer_is_on (peer, channel->index))
+      continue;
+    if (edge && !peer->edge)
+      MC_PEER_INFO (group, peer, "is served last: it loses %.0f%%", loss * 100);
+    peer->edge = edge;
   }
 }
 

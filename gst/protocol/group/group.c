@@ -57,8 +57,10 @@ mc_peer_obtain (McGroup *group, McDeviceId id)
     MC_FOREACH (McPeer, peer, group->peers)
       if (peer->hops == 0 && (!oldest || peer->heard_at < oldest->heard_at))
         oldest = peer;
-    if (!oldest)
+    if (!oldest) {
+      MC_LOG (group, GROUP, DEBUG, "no room for device %08x", (McShortId) id);
       return NULL;
+    }
     mc_peer_remove (group, oldest);
   }
 

@@ -48,6 +48,7 @@ typedef struct {
   /* packet.c */
   guint64 counter;
   McTraffic traffic;
+  gboolean heard_other_group;
 
   /* membership.c */
   guint32 cookie;
@@ -64,6 +65,10 @@ typedef struct {
   guint tries_left; /* G_MAXUINT for one that the user gave */
   McTime greet_at;
 } McContact;
+
+#define MC_PEER_INFO(group, peer, format, ...)                                 \
+  MC_LOG (                                                                     \
+      group, GROUP, INFO, "device %08x " format, MC_ID (peer), ##__VA_ARGS__)
 
 void mc_group_init (McGroup *group, McCore *core, McDeviceId id);
 void mc_group_clear (McGroup *group);

@@ -54,8 +54,10 @@ unlink_neighbour (McGroup *group, McPeer *peer)
 }
 
 void
-mc_peer_forget (McGroup *group, McPeer *peer)
+mc_peer_forget (McGroup *group, McPeer *peer, const gchar *reason)
 {
+  MC_PEER_INFO (group, peer, "is lost: %s", reason);
+
   if (peer->hops > 0) {
     unlink_neighbour (group, peer);
     group->core->wake = TRUE;
@@ -105,6 +107,8 @@ set_silent (McGroup *group, McPeer *peer, gboolean silent)
 {
   if (peer->silent == silent)
     return;
+  MC_PEER_INFO (group, peer, "%s",
+      silent ? "is silent: its statuses are overdue" : "is back");
   peer->silent = silent;
   mc_peer_report (group, peer, MC_PEER_CHANGED);
 }
@@ -181,12 +185,15 @@ greet (
 
   if (!proven) {
     if (peer->challenge_at == MC_NEVER) {
+      MC_PEER_INFO (
+          group, peer, "is heard, and has yet to show that it hears us");
       peer->challenge_at = group->core->now;
       answer_soon (group);
     }
     return FALSE;
   }
 
+  MC_PEER_INFO (group, peer, "joined: it answered on link %u", from->link);
   peer->hops = 1;
   peer->via = NULL;
   peer->lanes_known = 0;
@@ -406,8 +413,10 @@ watch_peer (McGroup *group, McPeer *peer)
       group->core->now + (peer->hops ? MC_PING_US : MC_FORGET_US));
   if (peer->hops == 1 && peer->via &&
       peer->heard_at > peer->path_at + MC_PING_US) {
-    /* It has moved out of range, and a relay still hears it. */
+
     McPeer *via = peer->via;
+    MC_PEER_INFO (group, peer, "is out of range, but a relay still hears it");
+
     unlink_neighbour (group, peer);
     peer->hops = MC_MAX_HOPS;
     peer->via = via;
@@ -426,6 +435,8 @@ mc_membership_watch (McGroup *group)
   for (guint i = group->peers->len; i-- > 0;) {
     McPeer *peer = g_ptr_array_index (group->peers, i);
     if (!watch_peer (group, peer))
-      mc_peer_forget (group, peer);
+      mc_peer_forget (group, peer,
+          peer->hops ? "it answers no ping"
+                     : "it never answered our challenge");
   }
 }

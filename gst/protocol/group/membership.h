@@ -23,7 +23,7 @@ void mc_membership_on_hello (McGroup *group, McPeer *peer, McIn *in);
 void mc_peer_heard (McGroup *group, McPeer *peer, const McAddress *from);
 /* Asks `peer` for a full status. */
 void mc_peer_ping (McGroup *group, McPeer *peer);
-void mc_peer_forget (McGroup *group, McPeer *peer);
+void mc_peer_forget (McGroup *group, McPeer *peer, const gchar *reason);
 /* Pings devices that are overdue, and at last forgets them. */
 void mc_membership_watch (McGroup *group);
 

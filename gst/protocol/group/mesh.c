@@ -72,7 +72,10 @@ choose_relaying (McGroup *group, guint32 own)
           (other->hello.neighbourhood == own || list_is_current (other)))
         for (guint i = 0; i < G_N_ELEMENTS (covered.words); i++)
           covered.words[i] |= reach[other->slot].words[i];
-    peer->relay_for = mc_peer_set_count (&covered) < mc_peer_set_count (&all);
+    gboolean relay = mc_peer_set_count (&covered) < mc_peer_set_count (&all);
+    if (relay && !peer->relay_for)
+      MC_PEER_INFO (group, peer, "is relayed: not all our neighbours hear it");
+    peer->relay_for = relay;
   }
 }
 
@@ -205,8 +208,11 @@ learn_route (McGroup *group, McPeer *origin, McPeer *neighbour, guint hops)
   if (origin->hops == 0 || hops <= origin->hops || origin->via == neighbour ||
       !mc_mesh_next_hop (origin) ||
       group->core->now - origin->path_at > 2 * origin->hello.interval_us) {
-    if (origin->hops == 0)
+    if (origin->hops == 0) {
+      MC_PEER_INFO (group, origin, "joined: %08x relays it, %u hops away",
+          MC_ID (neighbour), hops);
       mc_status_in_full (group);
+    }
     origin->hops = hops;
     origin->via = neighbour;
     mc_peer_heard (group, origin, NULL);

@@ -112,7 +112,21 @@ mc_survey_addressed_cost (const McSurvey *s)
 }
 
 static void
-choose_by_measurement (McChannel *channel, const McSurvey *s)
+set_mode (
+    McGroup *group, McChannel *channel, McLinkMode mode, const gchar *reason)
+{
+  static const gchar *const names[] = { "auto", "multicast", "overhear",
+    "unicast" };
+
+  if (mode != channel->mode)
+    MC_LOG (group, GROUP, INFO, "link %u changes to %s: %s", channel->index,
+        names[mode], reason);
+  channel->mode = mode;
+  channel->reason = reason;
+}
+
+static void
+choose_by_measurement (McGroup *group, McChannel *channel, const McSurvey *s)
 {
   gdouble multicast = mc_survey_multicast_cost (s);
   gdouble addressed = mc_survey_addressed_cost (s);
@@ -125,26 +139,25 @@ choose_by_measurement (McChannel *channel, const McSurvey *s)
   gdouble margin = s->multicast_us > MC_SLOW_MULTICAST_US ? 0.9 : MARGIN;
 
   if (s->neighbours == 0) {
-    channel->mode = MC_LINK_MODE_MULTICAST;
-    channel->reason = "there is no other device";
+    set_mode (
+        group, channel, MC_LINK_MODE_MULTICAST, "there is no other device");
   } else if (trying && !blocked) {
-    channel->mode =
-        mc_survey_overhears (s) ? MC_LINK_MODE_OVERHEAR : MC_LINK_MODE_UNICAST;
-    channel->reason = "multicast is slow, so this is being measured";
+    set_mode (group, channel,
+        mc_survey_overhears (s) ? MC_LINK_MODE_OVERHEAR : MC_LINK_MODE_UNICAST,
+        "multicast is slow, so this is being measured");
   } else if (!blocked && (!measured || multicast <= addressed * margin)) {
-    channel->mode = MC_LINK_MODE_MULTICAST;
-    channel->reason = measured ? "no other way delivers more for its airtime"
-                               : "nothing has been measured against it yet";
+    set_mode (group, channel, MC_LINK_MODE_MULTICAST,
+        measured ? "no other way delivers more for its airtime"
+                 : "nothing has been measured against it yet");
   } else if (mc_survey_overhears (s)) {
-    channel->mode = MC_LINK_MODE_OVERHEAR;
-    channel->reason = blocked
-        ? "multicast does not arrive, and devices overhear"
-        : "devices overhear, which takes less airtime than multicast";
+    set_mode (group, channel, MC_LINK_MODE_OVERHEAR,
+        blocked ? "multicast does not arrive, and devices overhear"
+                : "devices overhear, which takes less airtime than multicast");
   } else {
-    channel->mode = MC_LINK_MODE_UNICAST;
-    channel->reason = blocked
-        ? "multicast does not arrive, and nobody overhears"
-        : "nobody overhears, and copies take less airtime than multicast";
+    set_mode (group, channel, MC_LINK_MODE_UNICAST,
+        blocked
+            ? "multicast does not arrive, and nobody overhears"
+            : "nobody overhears, and copies take less airtime than multicast");
   }
 }
 
@@ -186,12 +199,15 @@ mc_mode_choose (McGroup *group, McChannel *channel)
       mc_fastest_neighbour (group, channel, mc_survey_overhears (&s) ? 2 : 7);
 
   if (hub != channel->measured_hub) {
+    if (hub)
+      MC_PEER_INFO (
+          group, hub, "is the hub: unicast reaches it clearly fastest");
     channel->measured_hub = hub;
     mc_status_soon (group);
   }
   if (!channel->state.shared_medium) {
-    channel->mode = MC_LINK_MODE_UNICAST;
-    channel->reason = "the link joins devices in pairs";
+    set_mode (group, channel, MC_LINK_MODE_UNICAST,
+        "the link joins devices in pairs");
     return;
   }
 
@@ -203,9 +219,8 @@ mc_mode_choose (McGroup *group, McChannel *channel)
 
   check_own_hearing (group, channel);
   if (group->link_mode != MC_LINK_MODE_AUTO) {
-    channel->mode = group->link_mode;
-    channel->reason = "link-mode says so";
+    set_mode (group, channel, group->link_mode, "link-mode says so");
   } else {
-    choose_by_measurement (channel, &s);
+    choose_by_measurement (group, channel, &s);
   }
 }

@@ -47,6 +47,9 @@ void
 mc_packet_transmit (
     McGroup *group, const McAddress *to, const guint8 *packet, gsize size)
 {
+  MC_LOG (group, GROUP, LOG,
+      "sending %" G_GSIZE_FORMAT " bytes by %s on link %u", size,
+      to->family == MC_ADDRESS_GROUP ? "multicast" : "unicast", to->link);
   group->traffic.sent_packets++;
   group->traffic.sent_bytes += size;
   group->core->callbacks.send (group->core->host, to, packet, size);
@@ -158,9 +161,15 @@ mc_packet_open (
   guint32 group_tag = (guint32) mc_in_fixed (&header, 4);
   guint8 nonce[MC_NONCE_SIZE];
 
-  if (header.failed || magic != MC_MAGIC ||
-      group_tag != group->core->cipher->group_tag)
+  if (header.failed || magic != MC_MAGIC)
     return FALSE;
+  if (group_tag != group->core->cipher->group_tag) {
+    if (!group->heard_other_group)
+      MC_LOG (
+          group, GROUP, INFO, "ignoring a device whose group has another name");
+    group->heard_other_group = TRUE;
+    return FALSE;
+  }
   if (version != MC_PROTOCOL_VERSION) {
     mc_core_notice (group->core, MC_NOTICE_WRONG_VERSION,
         "A device in this group speaks protocol version %u, and this one "
@@ -194,6 +203,8 @@ mc_packet_open (
   packet->messages =
       (McIn) MC_IN_INIT (packet->plain, size - MC_HEADER_SIZE - MC_SEAL_SIZE);
   packet->lane_field = (guint) mc_in_fixed (&packet->messages, 2);
+  MC_LOG (group, GROUP, LOG, "%" G_GSIZE_FORMAT " bytes from device %08x", size,
+      (McShortId) packet->sender);
   group->traffic.received_packets++;
   group->traffic.received_bytes += size;
   return TRUE;

@@ -54,6 +54,9 @@ struct McPeer {
   gboolean relay_for; /* we pass on what it floods */
 };
 
+/* A device's name in the log: the low bits of its id, with "%08x". */
+#define MC_ID(peer) ((McShortId) (peer)->id)
+
 typedef struct {
   guint64 words[(MC_MAX_DEVICES + 63) / 64];
 } McPeerSet;

@@ -97,6 +97,8 @@ mc_profile_on_message (McGroup *group, McPeer *peer, McIn *in)
     return;
   if (!peer->has_profile || peer->profile.serial != profile.serial)
     group->core->wake = TRUE;
+  if (!peer->has_profile)
+    MC_PEER_INFO (group, peer, "is called \"%s\"", profile.name);
   peer->profile = profile;
   peer->has_profile = TRUE;
   /* A profile begins a full status, which is all that a ping asks for. */

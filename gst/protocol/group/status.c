@@ -83,6 +83,9 @@ mc_status_end (McGroup *group)
     wait = group->greeting_us;
     if (group->peers->len == 0 || now >= group->status_at + wait / 2)
       group->greeting_us *= 2;
+    if (group->peers->len == 0 && group->greeting_us >= MC_DISCOVERY_US / 2)
+      MC_LOG (group, GROUP, INFO,
+          "alone so far: no device has answered our greetings");
   }
   group->full_status = FALSE;
   group->status_at = now;

@@ -220,6 +220,9 @@
 
 /* What people wait before they give up themselves. */
 #define MC_DEFAULT_STALL_TIMEOUT_US (30 * MC_SECOND)
+/* A wait that outlasts the usual gap between segments is explained in the log,
+ * and again at this interval. */
+#define MC_STALL_LOG_US (2 * MC_SECOND)
 /* Each connection to an origin that gives no size may have other bytes, so
  * devices that start together settle on one before they read. */
 #define MC_UNSIZED_SETTLE_US (100 * MC_MSECOND)
