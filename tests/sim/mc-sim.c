@@ -1,12 +1,10 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Runs one simulated download, or a sweep, and prints its figures as JSON. */
+/* Runs one simulated download, or a sweep, and prints its figures as JSON.
+ * MC_SIM_LOG=4 also prints the log, as GST_DEBUG=microcast*:4 would. */
 
 #include "sim.h"
 #include "sweep.h"
-
-#define SWEEP_GROUPS 200
-#define SWEEP_SECONDS 40
 
 static struct {
   gchar *cell, *distributor;
@@ -21,7 +19,7 @@ static struct {
   .seed = 1,
   .generation_size = MC_DEFAULT_GENERATION_SIZE,
   .symbol_size = MC_DEFAULT_SYMBOL_SIZE,
-  .groups = SWEEP_GROUPS };
+  .groups = SIM_SWEEP_GROUPS };
 
 static const GOptionEntry entries[] = {
   { "cell", 0, 0, G_OPTION_ARG_STRING, &options.cell, "kbit/s per device" },
@@ -112,7 +110,7 @@ static gboolean
 sweep (void)
 {
   SimSweep result = sim_sweep ((guint) options.seed,
-      (guint) MAX (options.groups, 1), SWEEP_SECONDS, options.verbose);
+      (guint) MAX (options.groups, 1), SIM_SWEEP_SECONDS, options.verbose);
 
   g_print ("{\"groups\": %u, \"unfinished\": %u, \"median_of_optimum\": %.3f, "
            "\"tenth_percentile_of_optimum\": %.3f, \"worst_of_optimum\": %.3f, "

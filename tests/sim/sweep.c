@@ -2,6 +2,8 @@
 
 #include "sweep.h"
 
+#include <string.h>
+
 #include "plan/solver.h"
 
 #define MAX_SWEEP_DEVICES 16
@@ -88,6 +90,11 @@ sim_sweep (guint first_seed, guint groups, gdouble seconds, gboolean verbose)
       sweep.unfinished++;
     }
     sweep.worst_against_alone = MIN (sweep.worst_against_alone, alone);
+    if (alone < 0.95) {
+      gsize used = strlen (sweep.worse_than_alone);
+      g_snprintf (sweep.worse_than_alone + used,
+          sizeof sweep.worse_than_alone - used, " %u", seed);
+    }
     g_array_append_val (shares, share);
     if (verbose)
       g_printerr ("%.3f of the optimum, %.2f of alone: --seed %u --cell %s "

@@ -6,12 +6,17 @@
 
 #include "sim.h"
 
+#define SIM_SWEEP_GROUPS 200
+#define SIM_SWEEP_SECONDS 40
+
 typedef struct {
   guint groups, unfinished;
   /* The slowest device's rate, over the optimum's. */
   gdouble median, tenth_percentile, worst;
   /* The lowest of any device's rate, over what it gets alone. */
   gdouble worst_against_alone;
+  /* The seeds of the groups where that is under 0.95, each after a space. */
+  gchar worse_than_alone[256];
 } SimSweep;
 
 /* 2 to 16 devices, uneven links, up to 30% loss, free and congested air. A
