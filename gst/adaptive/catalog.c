@@ -144,9 +144,43 @@ next_copy (McCatalog *catalog, guint *cursor, McPlace *place)
   return FALSE;
 }
 
+void
+mc_place_clear (McPlace *place)
+{
+  mc_fragment_clear (&place->fragment);
+  mc_extent_clear (&place->extent);
+}
+
+static void
+name_fragment (const McFetcher *fetcher, McPlace *place)
+{
+  const McFragment *fragment = &place->fragment;
+  gboolean live = place->copy->manifest->live;
+  gboolean ranged = fragment->end != MC_SIZE_UNKNOWN;
+
+  place->extent = (McExtent){
+    .url = place->copy->own ? g_strdup (fragment->url) : NULL,
+    .offset = fragment->offset,
+    .end = fragment->end,
+    .lasting = !live,
+  };
+  /* With `content-id` every device has URLs of its own, so the place in the
+   * manifest names a fragment; but `file` moves with a live window. Otherwise
+   * the address goes with the URL, since live packagers use names again. */
+  if (fetcher->settings->content_id && !(live && ranged))
+    place->extent.content_id = g_strdup_printf (
+        "%s#%016" G_GINT64_MODIFIER "x-%" G_GUINT64_FORMAT, fetcher->content_id,
+        place->track->id, ranged ? fragment->file : fragment->address);
+  else if (ranged)
+    place->extent.content_id = g_strdup (fragment->url);
+  else
+    place->extent.content_id = g_strdup_printf (
+        "%s#%" G_GUINT64_FORMAT, fragment->url, fragment->address);
+}
+
 gboolean
 mc_catalog_find_fragment (McCatalog *catalog, McPartId track, guint64 address,
-    gboolean or_later, McPlace *place, McFragment *fragment)
+    gboolean or_later, McPlace *place)
 {
   for (guint cursor = 0; next_copy (catalog, &cursor, place);) {
     const GPtrArray *tracks = place->copy->manifest->tracks;
@@ -154,18 +188,32 @@ mc_catalog_find_fragment (McCatalog *catalog, McPartId track, guint64 address,
     for (guint i = 0; i < tracks->len; i++) {
       place->track = tracks->pdata[i];
       if ((guint32) place->track->id != (guint32) track ||
-          !mc_track_find (place->track, address, fragment))
+          !mc_track_find (place->track, address, &place->fragment))
         continue;
-      if (or_later || fragment->address == address)
+      if (or_later || place->fragment.address == address) {
+        name_fragment (catalog->fetcher, place);
         return TRUE;
-      mc_fragment_clear (fragment);
+      }
+      mc_place_clear (place);
     }
   }
   return FALSE;
 }
 
-const McAsset *
-mc_catalog_find_asset (McCatalog *catalog, McPartId id, const McCopy **copy)
+McExtent
+mc_catalog_name_asset (const McCopy *copy, const McAsset *asset)
+{
+  return (McExtent){
+    .content_id = g_strdup (asset->url),
+    .url = copy->own ? g_strdup (asset->url) : NULL,
+    .offset = asset->offset,
+    .end = asset->end,
+    .lasting = !copy->manifest->live && !asset->secret,
+  };
+}
+
+gboolean
+mc_catalog_find_asset (McCatalog *catalog, McPartId id, McExtent *extent)
 {
   McPlace place;
 
@@ -173,9 +221,9 @@ mc_catalog_find_asset (McCatalog *catalog, McPartId id, const McCopy **copy)
     const McAsset *asset =
         g_hash_table_lookup (place.copy->manifest->assets, &id);
     if (asset) {
-      *copy = place.copy;
-      return asset;
+      *extent = mc_catalog_name_asset (place.copy, asset);
+      return TRUE;
     }
   }
-  return NULL;
+  return FALSE;
 }

@@ -28,16 +28,24 @@ const McCopy *mc_catalog_get_root (McCatalog *catalog);
 /* The root's feed, or that of a playlist which the root names; else NULL. */
 McFeed *mc_catalog_get_feed (McCatalog *catalog, McPartId id);
 
+/* A fragment, with what lists it and the bytes that it is. */
 typedef struct {
   McFeed *feed;
   const McCopy *copy;
   const McTrack *track;
+  McFragment fragment;
+  McExtent extent;
 } McPlace;
 
-/* A track that lists a fragment at `address`, or with `or_later` after it. */
-gboolean mc_catalog_find_fragment (McCatalog *catalog, McPartId track,
-    guint64 address, gboolean or_later, McPlace *place, McFragment *fragment);
+void mc_place_clear (McPlace *place);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (McPlace, mc_place_clear)
 
+/* The track's fragment at `address`, or with `or_later` the first from there
+ * on. */
+gboolean mc_catalog_find_fragment (McCatalog *catalog, McPartId track,
+    guint64 address, gboolean or_later, McPlace *place);
+
+McExtent mc_catalog_name_asset (const McCopy *copy, const McAsset *asset);
 /* By its whole id. */
-const McAsset *mc_catalog_find_asset (
-    McCatalog *catalog, McPartId id, const McCopy **copy);
+gboolean mc_catalog_find_asset (
+    McCatalog *catalog, McPartId id, McExtent *extent);

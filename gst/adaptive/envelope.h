@@ -11,8 +11,8 @@
 #include "adaptive/manifest.h"
 #include "session/producer.h"
 
-#define MC_MAX_ENVELOPE_SIZE                                                   \
-  (MC_MAX_MANIFEST_SIZE + MC_MAX_MANIFEST_URL_SIZE + 1)
+/* What it adds to the text. */
+#define MC_MAX_ENVELOPE_HEADING (MC_MAX_MANIFEST_URL_SIZE + 1)
 
 /* Takes `http`, a source from mc_http_source_new(). */
 McSource *mc_envelope_source_new (McSource *http, const gchar *content_id);

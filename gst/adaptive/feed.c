@@ -7,11 +7,17 @@
 
 /* A player may still ask for what the versions before the newest listed. */
 #define MAX_COPIES 4
+/* A feed outlasts a request by this and a period, since a player with a full
+ * buffer asks for nothing. */
 #define WANTED_US (30 * MC_SECOND)
+/* A manifest that asks for more refreshes would fill a slow link. */
 #define MIN_REFRESH_US (500 * MC_MSECOND)
 /* How late our own fetch is before a neighbour's copy is taken. */
 #define BORROW_AFTER_US (500 * MC_MSECOND)
+/* A lender that sends nothing this long has left, or dropped that version. */
 #define BORROW_TIMEOUT_US (5 * MC_SECOND)
+/* Back-off after a failed fetch, doubling: it spares an origin in trouble, and
+ * is still back within a fragment or two. */
 #define FIRST_RETRY_US MC_SECOND
 #define MAX_RETRY_US (8 * MC_SECOND)
 /* How long after our own fetch failed a neighbour may still offer a copy. */
@@ -19,6 +25,8 @@
 #define GRACE_IN_GROUP_US (5 * MC_SECOND)
 /* A live copy that is older than this many periods is not played. */
 #define STALE_PERIODS 4
+/* However much news neighbours have, a period sees so many fetches at most. */
+#define MAX_FETCHES_A_PERIOD 4
 
 typedef struct {
   McSessionReader *reader; /* NULL when none is under way */
@@ -169,18 +177,29 @@ mc_feed_want (McFeed *feed, gboolean own, McTime now)
     feed->own_wanted_until = feed->wanted_until;
 }
 
+/* Names what one device fetched of the manifest at one time. */
+static gchar *
+name_version (
+    McFeed *feed, McDeviceId device, guint32 instance, guint16 version)
+{
+  return g_strdup_printf ("%s#manifest-%" G_GINT64_MODIFIER
+                          "x-%" G_GINT64_MODIFIER "x-%x-%x",
+      feed->fetcher->content_id, feed->id, device, instance, version);
+}
+
 /* Takes `content_id`. */
 static gboolean
-load_start (McFeed *feed, Load *load, gchar *content_id, const gchar *url,
-    McTime now, GError **error)
+load_start (McFeed *feed, Load *load, gchar *content_id, gchar *url, McTime now,
+    GError **error)
 {
+  McExtent all = { content_id, url, .end = MC_SIZE_UNKNOWN, .enveloped = TRUE };
+
   load_clear (load);
   g_free (load->content_id);
   load->content_id = content_id;
   load->started_at = now;
   load->data = g_byte_array_new ();
-  load->reader =
-      mc_fetcher_open_manifest (feed->fetcher, content_id, url, error);
+  load->reader = mc_fetcher_open (feed->fetcher, &all, 0, error);
   return load->reader != NULL;
 }
 
@@ -194,20 +213,18 @@ load_read (Load *load, GError **error)
     McReaderInfo info;
 
     result = mc_session_reader_read (
-        load->reader, MC_MAX_ENVELOPE_SIZE, 0, &bytes, NULL, error);
+        load->reader, MC_MAX_MANIFEST_SIZE, 0, &bytes, NULL, error);
     if (bytes)
       g_byte_array_append (
           load->data, g_bytes_get_data (bytes, NULL), g_bytes_get_size (bytes));
     mc_session_reader_get_info (load->reader, &info);
+
+    guint64 size = MAX (load->data->len,
+        info.known && info.size != MC_SIZE_UNKNOWN ? info.size : 0);
     if (result != MC_READ_ERROR &&
-        (load->data->len > MC_MAX_ENVELOPE_SIZE ||
-            (info.known && info.size != MC_SIZE_UNKNOWN &&
-                info.size > MC_MAX_ENVELOPE_SIZE))) {
-      g_set_error (error, MC_ERROR, MC_ERROR_LIMIT,
-          "The manifest is larger than %d MiB.",
-          (int) (MC_MAX_MANIFEST_SIZE >> 20));
+        !mc_manifest_check_size (
+            size - MIN (size, MC_MAX_ENVELOPE_HEADING), error))
       return MC_READ_ERROR;
-    }
   }
   return result;
 }
@@ -302,9 +319,8 @@ start_own (McFeed *feed, const GArray *viewers, McTime now)
 
   feed->next_version = feed->next_version % G_MAXUINT16 + 1;
   if (!load_start (feed, &feed->own,
-          mc_fetcher_name_manifest (fetcher, feed->id,
-              mc_session_get_id (fetcher->session), fetcher->instance,
-              feed->next_version),
+          name_version (feed, mc_session_get_id (fetcher->session),
+              fetcher->instance, feed->next_version),
           feed->url, now, &error))
     fail_own (feed, error, viewers, now);
 }
@@ -338,8 +354,8 @@ follow_news (McFeed *feed, const GArray *viewers)
 
     if (is_news (feed, noted) && feed->viewers_mark != noted->edge + 1u) {
       feed->viewers_mark = noted->edge + 1u;
-      feed->fetch_at =
-          MIN (feed->fetch_at, feed->own.started_at + period_of (feed) / 4);
+      feed->fetch_at = MIN (feed->fetch_at,
+          feed->own.started_at + period_of (feed) / MAX_FETCHES_A_PERIOD);
       return;
     }
   }
@@ -365,8 +381,8 @@ start_borrowing (McFeed *feed, const GArray *viewers, McTime now)
     if (!noted || !noted->version || !(due || is_news (feed, noted)))
       continue;
 
-    gchar *content_id = mc_fetcher_name_manifest (feed->fetcher, feed->id,
-        viewer->device, viewer->instance, noted->version);
+    gchar *content_id =
+        name_version (feed, viewer->device, viewer->instance, noted->version);
     if (!g_strcmp0 (content_id, feed->borrowed.content_id)) {
       g_free (content_id);
       continue;
@@ -419,7 +435,7 @@ stall_deadline (McFeed *feed)
 
   /* A little after our own fetch stalls, since that knows why. */
   return timeout > 0 && feed->waiting_since
-      ? feed->waiting_since + (McTime) (timeout * MC_SECOND) + GRACE_ALONE_US
+      ? feed->waiting_since + mc_time_from_seconds (timeout) + GRACE_ALONE_US
       : MC_NEVER;
 }
 

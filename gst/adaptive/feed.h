@@ -10,7 +10,16 @@
 #pragma once
 
 #include "adaptive/fetcher.h"
+#include "adaptive/manifest.h"
 #include "adaptive/notes.h"
+
+/* A manifest, with where it came from. */
+typedef struct {
+  McManifest *manifest;
+  gboolean own; /* this device fetched it */
+  GBytes *text;
+  gchar *url;
+} McCopy;
 
 typedef struct McFeed McFeed;
 

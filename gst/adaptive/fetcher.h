@@ -5,7 +5,6 @@
 
 #pragma once
 
-#include "adaptive/manifest.h"
 #include "session/session-reader.h"
 
 typedef struct {
@@ -25,26 +24,11 @@ typedef struct {
   gchar *url;
   guint64 offset, end;
   gboolean lasting;
-} McPiece;
+  gboolean enveloped; /* a manifest, read as envelope.h has it */
+} McExtent;
 
-void mc_piece_clear (McPiece *piece);
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (McPiece, mc_piece_clear)
-
-/* A manifest, with where it came from. */
-typedef struct {
-  McManifest *manifest;
-  gboolean own; /* this device fetched it */
-  GBytes *text;
-  gchar *url;
-} McCopy;
-
-McPiece mc_fetcher_name_fragment (const McFetcher *fetcher, const McCopy *copy,
-    const McTrack *track, const McFragment *fragment);
-McPiece mc_fetcher_name_asset (const McCopy *copy, const McAsset *asset);
-
-/* Names what one device fetched of a manifest at one time. */
-gchar *mc_fetcher_name_manifest (const McFetcher *fetcher, McPartId id,
-    McDeviceId device, guint32 instance, guint16 version);
+void mc_extent_clear (McExtent *extent);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (McExtent, mc_extent_clear)
 
 /* Where a reader that needs the bytes up to `end` should end. Origins are asked
  * for whole segments, and an answer is cut off once no reader wants its rest.
@@ -53,7 +37,4 @@ guint64 mc_fetcher_round_end (const McFetcher *fetcher, guint64 end);
 
 /* With a `distance`, the reader is for fetching ahead and never times out. */
 McSessionReader *mc_fetcher_open (const McFetcher *fetcher,
-    const McPiece *piece, guint64 distance, GError **error);
-/* Reads an envelope (envelope.h): from `url`, or without from the group. */
-McSessionReader *mc_fetcher_open_manifest (const McFetcher *fetcher,
-    const gchar *content_id, const gchar *url, GError **error);
+    const McExtent *extent, guint64 distance, GError **error);

@@ -11,11 +11,12 @@
 #define MAX_RATE_BPS 1000000000
 /* Clocks differ, and asking for a live fragment too soon gets a 404. */
 #define AVAILABILITY_MARGIN_US (500 * MC_MSECOND)
+/* Time for a fragment that was listed too soon to appear. */
 #define RETRY_US MC_SECOND
 #define MAX_FAILURES 3
 
 typedef struct {
-  McPiece piece;
+  McExtent extent;
   McSessionReader *reader; /* NULL after a failure */
   guint64 offset, end; /* of the reader */
   guint64 distance, size;
@@ -43,7 +44,7 @@ item_free (gpointer data)
   Item *item = data;
 
   g_clear_pointer (&item->reader, mc_session_reader_close);
-  mc_piece_clear (&item->piece);
+  mc_extent_clear (&item->extent);
   g_free (item);
 }
 
@@ -71,29 +72,29 @@ mc_lookahead_get_size (McLookahead *lookahead, const gchar *content_id)
   for (guint i = 0; i < lookahead->items->len; i++) {
     const Item *item = lookahead->items->pdata[i];
     if (item->size != MC_SIZE_UNKNOWN &&
-        !g_strcmp0 (item->piece.content_id, content_id))
+        !g_strcmp0 (item->extent.content_id, content_id))
       return item->size;
   }
   return MC_SIZE_UNKNOWN;
 }
 
-/* The planned item that `piece` continues, or else one of its stream that is
+/* The planned item that `extent` continues, or else one of its stream that is
  * free to be moved. A stream can tell the group of only a few ranges. */
 static Item *
-find_item (McLookahead *lookahead, const McPiece *piece)
+find_item (McLookahead *lookahead, const McExtent *extent)
 {
   Item *spare = NULL;
 
   for (guint i = 0; i < lookahead->items->len; i++) {
     Item *item = lookahead->items->pdata[i];
 
-    if (!item->piece.url != !piece->url ||
-        g_strcmp0 (item->piece.content_id, piece->content_id) != 0)
+    if (!item->extent.url != !extent->url ||
+        g_strcmp0 (item->extent.content_id, extent->content_id) != 0)
       continue;
     if (!item->planned)
       spare = spare ? spare : item;
-    else if (item->piece.offset <= piece->offset &&
-        piece->offset <= item->piece.end)
+    else if (item->extent.offset <= extent->offset &&
+        extent->offset <= item->extent.end)
       return item;
   }
   return spare;
@@ -102,15 +103,15 @@ find_item (McLookahead *lookahead, const McPiece *piece)
 /* The distance is in bytes of the whole rendition, so that the tracks of
  * sound and picture take turns by time. */
 static void
-want (McLookahead *lookahead, McPiece *piece, McTime ahead_us)
+want (McLookahead *lookahead, McExtent *extent, McTime ahead_us)
 {
   guint64 distance = 1 + ahead_us / 1000 * lookahead->rate_bps / 8000;
-  Item *item = find_item (lookahead, piece);
+  Item *item = find_item (lookahead, extent);
 
-  piece->end = mc_fetcher_round_end (lookahead->fetcher, piece->end);
+  extent->end = mc_fetcher_round_end (lookahead->fetcher, extent->end);
   if (item && item->planned) {
     item->distance = MIN (item->distance, distance);
-    item->piece.end = MAX (item->piece.end, piece->end);
+    item->extent.end = MAX (item->extent.end, extent->end);
     return;
   }
   if (lookahead->planned >=
@@ -123,9 +124,9 @@ want (McLookahead *lookahead, McPiece *piece, McTime ahead_us)
     *item = (Item){ .size = MC_SIZE_UNKNOWN };
     g_ptr_array_add (lookahead->items, item);
   }
-  mc_piece_clear (&item->piece);
-  item->piece = *piece;
-  *piece = (McPiece){ 0 };
+  mc_extent_clear (&item->extent);
+  item->extent = *extent;
+  *extent = (McExtent){ 0 };
   item->planned = TRUE;
   item->own = lookahead->own;
   item->distance = distance;
@@ -137,8 +138,8 @@ want_asset (McLookahead *lookahead, const McCopy *copy, const McAsset *asset,
     McTime ahead_us)
 {
   if (asset) {
-    g_auto (McPiece) piece = mc_fetcher_name_asset (copy, asset);
-    want (lookahead, &piece, ahead_us);
+    g_auto (McExtent) extent = mc_catalog_name_asset (copy, asset);
+    want (lookahead, &extent, ahead_us);
   }
 }
 
@@ -165,40 +166,41 @@ plan_track (
   McPartId track = position->track;
   guint64 address = position->address;
   McTime ahead_us = 0;
-  McPlace place = { 0 }, found;
+  const McTrack *last = NULL; /* the track of the fragment before */
+  const McCopy *copy = NULL;
 
   for (guint count = 0;; count++) {
-    g_auto (McFragment) fragment = { 0 };
-    g_auto (McPiece) piece = { 0 };
+    g_auto (McPlace) place = { 0 };
+    gboolean found = mc_catalog_find_fragment (
+        lookahead->catalog, track, address, TRUE, &place);
 
-    if (mc_catalog_find_fragment (
-            lookahead->catalog, track, address, TRUE, &found, &fragment)) {
-      place = found;
-      piece = mc_fetcher_name_fragment (
-          lookahead->fetcher, place.copy, place.track, &fragment);
+    if (found) {
+      last = place.track;
+      copy = place.copy;
     }
-    if (!place.track || (!lookahead->own && !place.copy->own))
+    if (!last || (!lookahead->own && !copy->own))
       return FALSE;
     if (count >= fragments || (count >= MIN_FRAGMENTS && ahead_us >= max_us))
-      return !fragment.url && !place.track->next && !place.copy->manifest->live;
+      return !found && !last->next && !copy->manifest->live;
 
-    if (!fragment.url ||
-        piece.offset >= mc_lookahead_get_size (lookahead, piece.content_id)) {
-      if (!place.track->next)
-        return !place.copy->manifest->live;
-      track = place.track->next->id;
+    if (!found ||
+        place.extent.offset >=
+            mc_lookahead_get_size (lookahead, place.extent.content_id)) {
+      if (!last->next)
+        return !copy->manifest->live;
+      track = last->next->id;
       address = 0;
       continue;
     }
     /* What a player has asked for is wanted, whatever our clock says. */
-    if (count && !is_available (lookahead, &fragment))
+    if (count && !is_available (lookahead, &place.fragment))
       return FALSE;
 
-    want_asset (lookahead, place.copy, fragment.header, ahead_us);
-    want_asset (lookahead, place.copy, fragment.key, ahead_us);
-    want (lookahead, &piece, ahead_us);
-    ahead_us += MIN (fragment.duration_us, MC_MAX_LOOKAHEAD_US);
-    address = fragment.address + 1;
+    want_asset (lookahead, copy, place.fragment.header, ahead_us);
+    want_asset (lookahead, copy, place.fragment.key, ahead_us);
+    want (lookahead, &place.extent, ahead_us);
+    ahead_us += MIN (place.fragment.duration_us, MC_MAX_LOOKAHEAD_US);
+    address = place.fragment.address + 1;
   }
 }
 
@@ -207,16 +209,15 @@ plan_positions (McLookahead *lookahead, const McNotedPosition *positions,
     guint count, guint fragments)
 {
   for (guint i = 0; i < count; i++) {
-    const McCopy *copy;
-    const McAsset *asset;
+    g_auto (McExtent) asset = { 0 };
 
     if (positions[i].track) {
       if (!plan_track (lookahead, &positions[i], fragments) && lookahead->own)
         lookahead->reaches_end = FALSE;
-    } else if ((asset = mc_catalog_find_asset (
-                    lookahead->catalog, positions[i].address, &copy)) &&
-        (lookahead->own || copy->own)) {
-      want_asset (lookahead, copy, asset, 0);
+    } else if (mc_catalog_find_asset (
+                   lookahead->catalog, positions[i].address, &asset) &&
+        (lookahead->own || asset.url)) {
+      want (lookahead, &asset, 0);
     }
   }
 }
@@ -236,9 +237,9 @@ apply (McLookahead *lookahead)
 
     if (!item->planned)
       continue;
-    if (item->offset != item->piece.offset || item->end != item->piece.end) {
-      item->offset = item->piece.offset;
-      item->end = item->piece.end;
+    if (item->offset != item->extent.offset || item->end != item->extent.end) {
+      item->offset = item->extent.offset;
+      item->end = item->extent.end;
       item->held = FALSE;
       item->failures = 0;
       item->retry_at = 0;
@@ -249,7 +250,7 @@ apply (McLookahead *lookahead)
       mc_session_reader_set_distance (item->reader, item->distance);
     } else if (lookahead->now >= item->retry_at) {
       item->reader = mc_fetcher_open (
-          lookahead->fetcher, &item->piece, item->distance, NULL);
+          lookahead->fetcher, &item->extent, item->distance, NULL);
       if (!item->reader)
         fail_item (item, lookahead->now);
     }
@@ -329,8 +330,8 @@ mc_lookahead_check (McLookahead *lookahead, McTime now)
     if (item->end != MC_SIZE_UNKNOWN && item->size != info.size)
       deadline = now;
     item->size = info.size;
-    item->held = item->piece.offset + info.ready_bytes >=
-        MIN (item->piece.end, info.size);
+    item->held = item->extent.offset + info.ready_bytes >=
+        MIN (item->extent.end, info.size);
   }
   return deadline;
 }

@@ -8,7 +8,7 @@
 #include "adaptive/catalog.h"
 
 #define MC_MAX_LOOKAHEAD_READERS 48
-/* For one position. */
+/* For one position: work for every link, and little lost at a seek. */
 #define MC_MAX_LOOKAHEAD_FRAGMENTS 16
 #define MC_MAX_LOOKAHEAD_US (60 * MC_SECOND)
 

@@ -2,8 +2,7 @@
 
 #include "adaptive/notes.h"
 
-#include <gst/base/gstbytewriter.h>
-#include <string.h>
+#include "protocol/wire/bytes.h"
 
 #define WANTED_BIT 0x8000
 #define COMPLETE_BIT 0x01
@@ -26,20 +25,20 @@ note_key (const gchar *kind, const gchar *content_id)
 static gboolean
 read_manifests (const McNote *note, McViewer *viewer)
 {
-  GstByteReader in = GST_BYTE_READER_INIT (note->value, note->size);
+  McIn in = MC_IN_INIT (note->value, note->size);
 
   if (note->size < HEADER_SIZE)
     return FALSE;
   viewer->device = note->author;
-  viewer->instance = gst_byte_reader_get_uint32_be_unchecked (&in);
-  viewer->limit_kbps = gst_byte_reader_get_uint32_be_unchecked (&in);
-  while (gst_byte_reader_get_remaining (&in) >= MANIFEST_SIZE &&
+  viewer->instance = mc_in_fixed (&in, 4);
+  viewer->limit_kbps = mc_in_fixed (&in, 4);
+  while (mc_in_left (&in) >= MANIFEST_SIZE &&
       viewer->n_manifests < MC_MAX_NOTED_MANIFESTS) {
     McNotedManifest *manifest = &viewer->manifests[viewer->n_manifests++];
 
-    manifest->id = gst_byte_reader_get_uint32_be_unchecked (&in);
-    manifest->version = gst_byte_reader_get_uint16_be_unchecked (&in);
-    manifest->edge = gst_byte_reader_get_uint16_be_unchecked (&in);
+    manifest->id = mc_in_fixed (&in, 4);
+    manifest->version = mc_in_fixed (&in, 2);
+    manifest->edge = mc_in_fixed (&in, 2);
     manifest->wanted = (manifest->edge & WANTED_BIT) != 0;
     manifest->edge &= MC_NOTED_EDGE_MASK;
   }
@@ -49,17 +48,15 @@ read_manifests (const McNote *note, McViewer *viewer)
 static void
 read_positions (const McNote *note, McViewer *viewer)
 {
-  GstByteReader in = GST_BYTE_READER_INIT (note->value, note->size);
-  guint8 flags = 0;
+  McIn in = MC_IN_INIT (note->value, note->size);
 
-  gst_byte_reader_get_uint8 (&in, &flags);
-  viewer->complete = (flags & COMPLETE_BIT) != 0;
-  while (gst_byte_reader_get_remaining (&in) >= POSITION_SIZE &&
+  viewer->complete = (mc_in_fixed (&in, 1) & COMPLETE_BIT) != 0;
+  while (mc_in_left (&in) >= POSITION_SIZE &&
       viewer->n_positions < MC_MAX_NOTED_POSITIONS) {
     McNotedPosition *position = &viewer->positions[viewer->n_positions++];
 
-    position->track = gst_byte_reader_get_uint32_be_unchecked (&in);
-    position->address = gst_byte_reader_get_uint64_be_unchecked (&in);
+    position->track = mc_in_fixed (&in, 4);
+    position->address = mc_in_fixed (&in, 8);
   }
 }
 
@@ -88,23 +85,14 @@ mc_notes_read (McSession *session, const gchar *content_id)
   return viewers;
 }
 
-/* Takes `out`'s data. */
+/* Empties `out`. The node sends only a note that has changed. */
 static void
-set_note (McSession *session, guint64 key, GstByteWriter *out)
+set_note (McSession *session, guint64 key, McOut *out)
 {
-  gsize size = gst_byte_writer_get_size (out);
-  g_autoptr (GBytes) value =
-      g_bytes_new_take (gst_byte_writer_reset_and_get_data (out), size);
-  g_autoptr (GArray) notes = mc_session_get_notes (session, key);
+  g_autoptr (GBytes) value = g_bytes_new (out->data, out->size);
 
-  for (guint i = 0; i < notes->len; i++) {
-    const McNote *note = &g_array_index (notes, McNote, i);
-
-    if (note->author == mc_session_get_id (session) && note->size == size &&
-        !memcmp (note->value, g_bytes_get_data (value, NULL), size))
-      return;
-  }
   mc_session_set_note (session, key, value);
+  out->size = 0;
 }
 
 void
@@ -113,7 +101,8 @@ mc_notes_write (
 {
   guint64 manifests_key = note_key ("manifests", content_id);
   guint64 positions_key = note_key ("positions", content_id);
-  GstByteWriter out;
+  guint8 buffer[MC_MAX_NOTE_SIZE];
+  McOut out = MC_OUT_INIT (buffer);
 
   if (!viewer) {
     mc_session_set_note (session, manifests_key, NULL);
@@ -121,26 +110,22 @@ mc_notes_write (
     return;
   }
 
-  gst_byte_writer_init_with_size (&out, MC_MAX_NOTE_SIZE, TRUE);
-  gst_byte_writer_put_uint32_be_unchecked (&out, viewer->instance);
-  gst_byte_writer_put_uint32_be_unchecked (&out, viewer->limit_kbps);
+  mc_out_fixed (&out, viewer->instance, 4);
+  mc_out_fixed (&out, viewer->limit_kbps, 4);
   for (guint i = 0; i < viewer->n_manifests; i++) {
     const McNotedManifest *manifest = &viewer->manifests[i];
 
-    gst_byte_writer_put_uint32_be_unchecked (&out, manifest->id);
-    gst_byte_writer_put_uint16_be_unchecked (&out, manifest->version);
-    gst_byte_writer_put_uint16_be_unchecked (
-        &out, manifest->edge | (manifest->wanted ? WANTED_BIT : 0));
+    mc_out_fixed (&out, manifest->id, 4);
+    mc_out_fixed (&out, manifest->version, 2);
+    mc_out_fixed (
+        &out, manifest->edge | (manifest->wanted ? WANTED_BIT : 0), 2);
   }
   set_note (session, manifests_key, &out);
 
-  gst_byte_writer_init_with_size (&out, MC_MAX_NOTE_SIZE, TRUE);
-  gst_byte_writer_put_uint8_unchecked (
-      &out, viewer->complete ? COMPLETE_BIT : 0);
+  mc_out_fixed (&out, viewer->complete ? COMPLETE_BIT : 0, 1);
   for (guint i = 0; i < viewer->n_positions; i++) {
-    gst_byte_writer_put_uint32_be_unchecked (&out, viewer->positions[i].track);
-    gst_byte_writer_put_uint64_be_unchecked (
-        &out, viewer->positions[i].address);
+    mc_out_fixed (&out, viewer->positions[i].track, 4);
+    mc_out_fixed (&out, viewer->positions[i].address, 8);
   }
   set_note (session, positions_key, &out);
 }

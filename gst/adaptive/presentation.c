@@ -11,8 +11,12 @@
 /* A track that the player leaves alone this long, while it asks for others,
  * has been switched off. */
 #define ABANDONED_US (45 * MC_SECOND)
+/* The session wakes us for every segment; readers need not be checked as often.
+ */
 #define CHECK_INTERVAL_US (100 * MC_MSECOND)
-/* A neighbour that asks for no fragment this long is paused or stuck. */
+/* A neighbour that asks for no fragment in so many fragments' time, and in this
+ * at least, is paused or stuck. */
+#define PATIENCE_FRAGMENTS 2
 #define MIN_PATIENCE_US (3 * MC_SECOND)
 /* Where players start a live stream. */
 #define LIVE_START_FRAGMENTS 2
@@ -249,7 +253,6 @@ run (gpointer data)
   if (now >= self->plan_at)
     plan (self, now);
 
-  /* The session wakes us for every segment; this need not run as often. */
   if (now >= self->checked_at + CHECK_INTERVAL_US) {
     self->checked_at = now;
     McTime retry_at = mc_lookahead_check (self->lookahead, now);
@@ -355,39 +358,29 @@ request_manifest (
   return MC_READ_OK;
 }
 
+/* Finds the asset or fragment called `name`, and moves the player there. */
 static gboolean
-request_asset (McPresentation *self, McPartId id, McPiece *piece, McTime now)
+follow_request (McPresentation *self, const McPartName *name, guint64 offset,
+    guint64 end, McPlace *place, McTime now)
 {
-  const McCopy *copy;
-  const McAsset *asset = mc_catalog_find_asset (self->catalog, id, &copy);
-
-  if (asset) {
-    *piece = mc_fetcher_name_asset (copy, asset);
-    move_to (self, 0, id, 0, now);
+  if (name->kind == MC_PART_ASSET) {
+    if (!mc_catalog_find_asset (self->catalog, name->id, &place->extent))
+      return FALSE;
+    move_to (self, 0, name->id, 0, now);
+    return TRUE;
   }
-  return asset != NULL;
-}
-
-static gboolean
-request_fragment (McPresentation *self, const McPartName *name, guint64 offset,
-    guint64 end, McPiece *piece, McTime now)
-{
-  g_auto (McFragment) fragment = { 0 };
-  McPlace place;
-
   if (!mc_catalog_find_fragment (
-          self->catalog, name->id, name->address, FALSE, &place, &fragment) ||
-      place.track->id != name->id)
+          self->catalog, name->id, name->address, FALSE, place) ||
+      place->track->id != name->id)
     return FALSE;
 
-  *piece = mc_fetcher_name_fragment (
-      &self->fetcher, place.copy, place.track, &fragment);
-  mc_feed_want (place.feed, TRUE, now);
+  mc_feed_want (place->feed, TRUE, now);
   move_to (self, name->id,
-      place.track->sliced ? offset / MC_TRACK_SLICE_SIZE : name->address, end,
+      place->track->sliced ? offset / MC_TRACK_SLICE_SIZE : name->address, end,
       now);
-  self->patience_us = MAX (self->patience_us,
-      2 * MIN (fragment.duration_us, place.track->sliced ? 0 : ABANDONED_US));
+  if (!place->track->sliced)
+    self->patience_us = MAX (self->patience_us,
+        PATIENCE_FRAGMENTS * MIN (place->fragment.duration_us, ABANDONED_US));
   return TRUE;
 }
 
@@ -397,24 +390,22 @@ mc_presentation_request (McPresentation *self, const gchar *text,
 {
   McTime now = g_get_monotonic_time ();
   McPartName name = { MC_PART_PLAYLIST, MC_ROOT_PART_ID };
-  g_auto (McPiece) piece = { 0 };
+  g_auto (McPlace) place = { 0 };
 
   *part = (McPart){ 0 };
   if (text && (!self->settled || !mc_part_name_parse (text, &name)))
     return not_found (error);
   if (name.kind == MC_PART_PLAYLIST)
     return request_manifest (self, name.id, part, now, error);
-  if (name.kind == MC_PART_ASSET
-          ? !request_asset (self, name.id, &piece, now)
-          : !request_fragment (self, &name, offset, end, &piece, now))
+  if (!follow_request (self, &name, offset, end, &place, now))
     return not_found (error);
 
   /* A failure in fetching ahead must not stand in for this attempt. */
   mc_lookahead_check (self->lookahead, now);
   g_source_set_ready_time (&self->timer, 0);
-  piece.offset = offset;
-  piece.end = mc_fetcher_round_end (&self->fetcher, end);
-  part->reader = mc_fetcher_open (&self->fetcher, &piece, 0, error);
+  place.extent.offset = offset;
+  place.extent.end = mc_fetcher_round_end (&self->fetcher, end);
+  part->reader = mc_fetcher_open (&self->fetcher, &place.extent, 0, error);
   return part->reader ? MC_READ_OK : MC_READ_ERROR;
 }
 
@@ -423,21 +414,20 @@ mc_presentation_request (McPresentation *self, const gchar *text,
 static gboolean
 is_at_end (McPresentation *self, const Position *position, gboolean *final)
 {
-  g_auto (McFragment) fragment = { 0 }, next = { 0 };
-  McPlace place;
+  g_auto (McFragment) next = { 0 };
+  g_auto (McPlace) place = { 0 };
 
   if (!position->at.track ||
       !mc_catalog_find_fragment (self->catalog, position->at.track,
-          position->at.address, FALSE, &place, &fragment))
+          position->at.address, FALSE, &place))
     return TRUE;
   *final |= !place.track->next && !place.copy->manifest->live;
   if (!place.track->sliced)
-    return !mc_track_find (place.track, fragment.address + 1, &next);
+    return !mc_track_find (place.track, position->at.address + 1, &next);
 
   /* Players leave out an index that may close the file. */
-  g_auto (McPiece) piece = mc_fetcher_name_fragment (
-      &self->fetcher, place.copy, place.track, &fragment);
-  guint64 size = mc_lookahead_get_size (self->lookahead, piece.content_id);
+  guint64 size =
+      mc_lookahead_get_size (self->lookahead, place.extent.content_id);
   return position->end >= size - MIN (size, MC_TRACK_SLICE_SIZE);
 }
 

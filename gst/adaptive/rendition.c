@@ -6,6 +6,7 @@
 #define LISTEN_US (400 * MC_MSECOND)
 /* The first frame waits for this. */
 #define MEASURE_US (2 * MC_SECOND)
+/* With no rate at all by then, the lowest rendition beats more waiting. */
 #define GIVE_UP_US (5 * MC_SECOND)
 /* A link that has carried this much is past TCP's slow start. */
 #define MEASURED_BYTES ((guint64) 1 << 20)

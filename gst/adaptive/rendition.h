@@ -6,7 +6,7 @@
 
 #include "adaptive/notes.h"
 
-/* Ask again this often until it is settled. */
+/* Ask again this often until it is settled; the first frame waits for that. */
 #define MC_RENDITION_POLL_US (100 * MC_MSECOND)
 
 /* The limit that the rates so far suggest. `viewers` are the other McViewers,
