@@ -116,11 +116,11 @@ get_range (xmlNode *node, const gchar *name, guint64 *offset, guint64 *end,
   return TRUE;
 }
 
-static gchar *
+static const gchar *
 resolve (
     Segments *segments, xmlNode *node, const gchar *reference, GError **error)
 {
-  gchar *url = mc_manifest_resolve (segments->period->manifest,
+  const gchar *url = mc_manifest_resolve (segments->period->manifest,
       segments->base_url, reference ? reference : "", error);
 
   if (!url)
@@ -137,7 +137,7 @@ set_header (Segments *segments, xmlNode *node, const gchar *name,
   if (!get_range (node, "range", &offset, &end, error))
     return FALSE;
 
-  gchar *url = resolve (segments, node, reference, error);
+  const gchar *url = resolve (segments, node, reference, error);
   if (!url)
     return FALSE;
 
@@ -289,10 +289,9 @@ read_template (Segments *segments, GError **error)
       return FALSE;
   }
 
-  track->base_url = g_strdup (segments->base_url);
+  track->base_url = segments->base_url;
   track->pattern = get_pattern (segments, "media", &sample, error);
-  g_autofree gchar *url =
-      sample ? resolve (segments, node, sample, error) : NULL;
+  const gchar *url = sample ? resolve (segments, node, sample, error) : NULL;
   if (!url || !read_timing (segments, error))
     return FALSE;
   track->by_time = strstr (track->pattern, "$Time") != NULL;
@@ -347,7 +346,7 @@ read_single_file (Segments *segments)
 {
   guint64 rate_bps = segments->values.bandwidth;
   McFragment fragment = {
-    .url = g_strdup (segments->base_url),
+    .url = segments->base_url,
     .duration_us = rate_bps ? mc_units_to_us (MC_TRACK_SLICE_SIZE * 8, rate_bps)
                             : ASSUMED_DURATION_US,
     .header = segments->track->header,

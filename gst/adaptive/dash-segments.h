@@ -14,7 +14,8 @@ typedef struct {
 } McDashPeriod;
 
 /* Fills `track` from the segment information that `representation` has or
- * inherits, and leaves all of that on it, with part names for URLs. */
+ * inherits, and leaves all of that on it, with part names for URLs. `base_url`
+ * is the manifest's. */
 gboolean mc_dash_read_segments (McDashPeriod *period, xmlNode *representation,
     const gchar *base_url, McTrack *track, GError **error);
 /* Removes the segment information on `node`, except the element `kept`. */

@@ -74,16 +74,16 @@ strip (xmlNode *parent)
 }
 
 /* Applies the node's first BaseURL to `base`, and removes them all. */
-static gchar *
+static const gchar *
 take_base_url (
     McManifest *manifest, xmlNode *node, const gchar *base, GError **error)
 {
   xmlNode *first = mc_xml_child (node, "BaseURL");
   if (!first)
-    return g_strdup (base);
+    return base;
 
   xmlChar *content = xmlNodeGetContent (first);
-  gchar *url = mc_manifest_resolve (
+  const gchar *url = mc_manifest_resolve (
       manifest, base, content ? g_strstrip ((gchar *) content) : "", error);
   xmlFree (content);
   if (!url)
@@ -194,8 +194,8 @@ read_set (McDashPeriod *period, xmlNode *set, const gchar *base,
   const gchar *name = mc_xml_get (representation, "id");
   const gchar *rate = mc_xml_get (representation, "bandwidth");
 
-  g_autofree gchar *set_url = take_base_url (manifest, set, base, error);
-  g_autofree gchar *url =
+  const gchar *set_url = take_base_url (manifest, set, base, error);
+  const gchar *url =
       set_url ? take_base_url (manifest, representation, set_url, error) : NULL;
   if (!url)
     return FALSE;
@@ -219,7 +219,7 @@ static gboolean
 read_period (McDashPeriod *period, xmlNode *node, const gchar *base,
     const gchar *place, GError **error)
 {
-  g_autofree gchar *url = take_base_url (period->manifest, node, base, error);
+  const gchar *url = take_base_url (period->manifest, node, base, error);
   guint index = 0;
 
   if (!url)
@@ -309,7 +309,8 @@ read_mpd (McManifest *manifest, xmlNode *mpd, const gchar *url,
       manifest->live ? (guint64) MAX (published_us / 1000, 0) : G_MAXUINT64;
 
   strip (mpd);
-  g_autofree gchar *base = take_base_url (manifest, mpd, url, error);
+  const gchar *base = take_base_url (
+      manifest, mpd, g_string_chunk_insert (manifest->urls, url), error);
   return base && read_periods (manifest, mpd, base, limit_bps, error);
 }
 

@@ -6,18 +6,7 @@
 
 #include "adaptive/manifest.h"
 
-#define MAX_ATTRIBUTES 64
 #define NAME_CHARACTERS G_CSET_A_2_Z G_CSET_a_2_z G_CSET_DIGITS "-_"
-
-typedef struct {
-  gchar *name, *value;
-  gboolean quoted;
-} Attribute;
-
-struct McHlsAttributes {
-  guint count;
-  Attribute list[MAX_ATTRIBUTES];
-};
 
 GArray *
 mc_hls_split (gchar *text)
@@ -52,78 +41,62 @@ mc_hls_line_is (const McHlsLine *line, const gchar *tag)
   return g_strcmp0 (line->tag, tag) == 0;
 }
 
-void
-mc_hls_attributes_free (McHlsAttributes *attributes)
-{
-  for (guint i = 0; i < attributes->count; i++) {
-    g_free (attributes->list[i].name);
-    g_free (attributes->list[i].value);
-  }
-  g_free (attributes);
-}
-
-static gint
-find (const McHlsAttributes *attributes, const gchar *name)
+const gchar *
+mc_hls_attributes_get (const McHlsAttributes *attributes, const gchar *name)
 {
   for (guint i = 0; i < attributes->count; i++) {
     if (!strcmp (attributes->list[i].name, name))
-      return i;
+      return attributes->list[i].value;
   }
-  return -1;
+  return NULL;
 }
 
 /* Reads NAME=VALUE, and returns what follows; NULL if that is not there. */
-static const gchar *
-read_attribute (const gchar *text, Attribute *attribute)
+static gchar *
+read_attribute (gchar *text, McHlsAttribute *attribute)
 {
-  gsize size = strspn (text, NAME_CHARACTERS);
+  gchar *end = text;
 
-  attribute->name = g_ascii_strup (text, size);
-  text += size + strspn (text + size, " \t");
-  if (!size || *text != '=')
+  attribute->name = text;
+  for (; *end && strchr (NAME_CHARACTERS, *end); end++)
+    *end = g_ascii_toupper (*end);
+  text = end + strspn (end, " \t");
+  if (end == attribute->name || *text != '=')
     return NULL;
+  *end = '\0';
   text += 1 + strspn (text + 1, " \t");
 
   attribute->quoted = *text == '"';
   text += attribute->quoted;
-  size = strcspn (text, attribute->quoted ? "\"" : ",\" \t\v\f");
-  attribute->value = g_strndup (text, size);
-  text += size;
+  attribute->value = text;
+  text = end = text + strcspn (text, attribute->quoted ? "\"" : ",\" \t\v\f");
   if (attribute->quoted && *text++ != '"')
     return NULL;
   text += strspn (text, " \t");
-  return !*text || *text == ',' ? text : NULL;
+  if (*text && *text++ != ',')
+    return NULL;
+  *end = '\0';
+  return text;
 }
 
-McHlsAttributes *
-mc_hls_attributes_parse (const gchar *text, GError **error)
+gboolean
+mc_hls_attributes_parse (
+    McHlsAttributes *attributes, gchar *text, GError **error)
 {
-  g_autoptr (McHlsAttributes) attributes = g_new0 (McHlsAttributes, 1);
+  for (attributes->count = 0; *(text += strspn (text, ", \t"));
+       attributes->count++) {
+    if (attributes->count == MC_MAX_HLS_ATTRIBUTES)
+      return mc_manifest_fail (
+          error, "It has over %d attributes.", MC_MAX_HLS_ATTRIBUTES);
 
-  while (*(text += strspn (text, ", \t"))) {
-    if (attributes->count == MAX_ATTRIBUTES) {
-      mc_manifest_fail (error, "It has over %d attributes.", MAX_ATTRIBUTES);
-      return NULL;
-    }
-
-    guint index = attributes->count++;
-    text = read_attribute (text, &attributes->list[index]);
-    if (!text ||
-        find (attributes, attributes->list[index].name) != (gint) index) {
-      mc_manifest_fail (error, "Attribute %u is %s.", index + 1,
+    McHlsAttribute *next = &attributes->list[attributes->count];
+    text = read_attribute (text, next);
+    if (!text || mc_hls_attributes_get (attributes, next->name))
+      return mc_manifest_fail (error, "Attribute %u is %s.",
+          attributes->count + 1,
           text ? "a repeat" : "not NAME=VALUE or NAME=\"VALUE\"");
-      return NULL;
-    }
   }
-  return g_steal_pointer (&attributes);
-}
-
-const gchar *
-mc_hls_attributes_get (const McHlsAttributes *attributes, const gchar *name)
-{
-  gint index = find (attributes, name);
-
-  return index < 0 ? NULL : attributes->list[index].value;
+  return TRUE;
 }
 
 void
@@ -132,7 +105,7 @@ mc_hls_attributes_write (const McHlsAttributes *attributes, const gchar *tag,
 {
   g_string_append_printf (out, "#%s:", tag);
   for (guint i = 0; i < attributes->count; i++) {
-    const Attribute *attribute = &attributes->list[i];
+    const McHlsAttribute *attribute = &attributes->list[i];
     gboolean replaced = uri && !strcmp (attribute->name, "URI");
     const gchar *quote = replaced || attribute->quoted ? "\"" : "";
     g_autofree gchar *value =

@@ -17,14 +17,22 @@ typedef struct {
 GArray *mc_hls_split (gchar *text);
 gboolean mc_hls_line_is (const McHlsLine *line, const gchar *tag);
 
+#define MC_MAX_HLS_ATTRIBUTES 64
+
+typedef struct {
+  const gchar *name, *value;
+  gboolean quoted;
+} McHlsAttribute;
+
 /* An attribute list, in its own order. */
-typedef struct McHlsAttributes McHlsAttributes;
+typedef struct {
+  guint count;
+  McHlsAttribute list[MC_MAX_HLS_ATTRIBUTES];
+} McHlsAttributes;
 
-McHlsAttributes *mc_hls_attributes_parse (const gchar *text, GError **error);
-void mc_hls_attributes_free (McHlsAttributes *attributes);
-
-G_DEFINE_AUTOPTR_CLEANUP_FUNC (McHlsAttributes, mc_hls_attributes_free)
-
+/* Cuts up `text`, which the attributes then point into. */
+gboolean mc_hls_attributes_parse (
+    McHlsAttributes *attributes, gchar *text, GError **error);
 /* Without quotes; NULL if it is not there. */
 const gchar *mc_hls_attributes_get (
     const McHlsAttributes *attributes, const gchar *name);

@@ -17,24 +17,22 @@ typedef struct {
   const gchar *url;
   GString *out; /* starts with #EXTM3U */
   const McHlsLine *line; /* the one being read, for errors */
-} Reader;
 
-typedef struct {
-  const McHlsLine *line, *url;
-  McHlsAttributes *attributes;
-  guint index;
-  guint64 rate_bps;
-  const gchar *video; /* the codec's family; NULL if there is no picture */
-} Variant;
-
-typedef struct {
-  Reader *reader;
+  /* Of a media playlist */
   McTrack *track;
   McFragment next; /* what the tags so far say of the coming URL */
   gboolean has_duration, has_target, ended;
   guint64 range_end; /* of the fragment before */
   McTime target_us;
-} Media;
+} Reader;
+
+typedef struct {
+  const McHlsLine *url;
+  McHlsAttributes attributes;
+  guint index;
+  guint64 rate_bps;
+  const gchar *video; /* the codec's family; NULL if there is no picture */
+} Variant;
 
 /* Writes the current line as it is, but as valid UTF-8. */
 static void
@@ -44,12 +42,6 @@ copy_line (Reader *reader)
 
   g_string_append_printf (
       reader->out, "#%s%s%s\n", reader->line->tag, *value ? ":" : "", value);
-}
-
-static void
-variant_clear (gpointer data)
-{
-  mc_hls_attributes_free (((Variant *) data)->attributes);
 }
 
 static const gchar *
@@ -89,14 +81,14 @@ read_variants (Reader *reader, GArray *variants, GError **error)
       return mc_manifest_refuse (error, MC_ERROR_LIMIT,
           "There are over %d variants.", MC_MAX_MANIFEST_TRACKS);
 
-    Variant variant = { .line = line, .index = variants->len };
-    if (!(variant.attributes = mc_hls_attributes_parse (line->value, error)))
+    Variant variant = { .index = variants->len };
+    if (!mc_hls_attributes_parse (&variant.attributes, line->value, error))
       return FALSE;
-    variant.video = find_video_family (variant.attributes);
+    variant.video = find_video_family (&variant.attributes);
     g_array_append_val (variants, variant);
     open = &g_array_index (variants, Variant, variant.index);
 
-    const gchar *rate = mc_hls_attributes_get (open->attributes, "BANDWIDTH");
+    const gchar *rate = mc_hls_attributes_get (&open->attributes, "BANDWIDTH");
     if (!rate || !mc_parse_count (rate, &open->rate_bps))
       return mc_manifest_fail (error, "BANDWIDTH must be a whole number.");
   }
@@ -139,7 +131,7 @@ add_playlist (Reader *reader, const gchar *reference, const gchar *kind,
     return NULL;
   }
 
-  gchar *url =
+  const gchar *url =
       mc_manifest_resolve (reader->manifest, reader->url, reference, error);
   if (!url)
     return NULL;
@@ -154,25 +146,24 @@ static gboolean
 copy_rendition (
     Reader *reader, const Variant *variant, guint index, GError **error)
 {
-  g_autoptr (McHlsAttributes) attributes =
-      mc_hls_attributes_parse (reader->line->value, error);
-  if (!attributes)
+  McHlsAttributes attributes;
+  if (!mc_hls_attributes_parse (&attributes, reader->line->value, error))
     return FALSE;
 
   /* A variant names its groups in attributes called as their types are. */
-  const gchar *type = mc_hls_attributes_get (attributes, "TYPE");
-  const gchar *group = mc_hls_attributes_get (attributes, "GROUP-ID");
+  const gchar *type = mc_hls_attributes_get (&attributes, "TYPE");
+  const gchar *group = mc_hls_attributes_get (&attributes, "GROUP-ID");
   if (!type || !group)
     return mc_manifest_fail (error, "A rendition needs TYPE and GROUP-ID.");
-  if (g_strcmp0 (mc_hls_attributes_get (variant->attributes, type), group))
+  if (g_strcmp0 (mc_hls_attributes_get (&variant->attributes, type), group))
     return TRUE;
 
-  const gchar *reference = mc_hls_attributes_get (attributes, "URI");
+  const gchar *reference = mc_hls_attributes_get (&attributes, "URI");
   g_autofree gchar *name = NULL;
   if (reference &&
       !(name = add_playlist (reader, reference, "rendition", index, error)))
     return FALSE;
-  mc_hls_attributes_write (attributes, "EXT-X-MEDIA", name, reader->out);
+  mc_hls_attributes_write (&attributes, "EXT-X-MEDIA", name, reader->out);
   return TRUE;
 }
 
@@ -184,7 +175,6 @@ read_master (Reader *reader, guint64 limit_bps, GError **error)
     "EXT-X-INDEPENDENT-SEGMENTS", "EXT-X-START", NULL };
   g_autoptr (GArray) variants = g_array_new (FALSE, FALSE, sizeof (Variant));
 
-  g_array_set_clear_func (variants, variant_clear);
   if (!read_variants (reader, variants, error))
     return FALSE;
 
@@ -208,7 +198,7 @@ read_master (Reader *reader, guint64 limit_bps, GError **error)
   }
 
   mc_hls_attributes_write (
-      variant->attributes, "EXT-X-STREAM-INF", name, reader->out);
+      &variant->attributes, "EXT-X-STREAM-INF", name, reader->out);
   g_string_append_printf (reader->out, "%s\n", name);
   return TRUE;
 }
@@ -254,16 +244,15 @@ is_self_contained (const gchar *reference)
 
 /* EXT-X-KEY and EXT-X-MAP. */
 static gboolean
-read_asset (Media *media, gboolean is_key, GError **error)
+read_asset (Reader *reader, gboolean is_key, GError **error)
 {
-  Reader *reader = media->reader;
-  g_autoptr (McHlsAttributes) attributes =
-      mc_hls_attributes_parse (reader->line->value, error);
-  if (!attributes || !mc_manifest_count_entry (reader->manifest, error))
+  McHlsAttributes attributes;
+  if (!mc_hls_attributes_parse (&attributes, reader->line->value, error) ||
+      !mc_manifest_count_entry (reader->manifest, error))
     return FALSE;
 
-  const gchar *reference = mc_hls_attributes_get (attributes, "URI");
-  const gchar *range = mc_hls_attributes_get (attributes, "BYTERANGE");
+  const gchar *reference = mc_hls_attributes_get (&attributes, "URI");
+  const gchar *range = mc_hls_attributes_get (&attributes, "BYTERANGE");
   const McAsset *asset = NULL;
   g_autofree gchar *name = NULL;
   guint64 offset = 0, end = MC_SIZE_UNKNOWN;
@@ -273,25 +262,24 @@ read_asset (Media *media, gboolean is_key, GError **error)
   if (range && !parse_range (range, &offset, &end, error))
     return FALSE;
   if (reference && !(is_key && is_self_contained (reference))) {
-    gchar *url =
+    const gchar *url =
         mc_manifest_resolve (reader->manifest, reader->url, reference, error);
     if (!url)
       return FALSE;
     asset = mc_manifest_add_asset (reader->manifest, url, offset, end, is_key);
     name = mc_part_name_make (MC_PART_ASSET, asset->id, NULL, asset->url);
   }
-  *(is_key ? &media->next.key : &media->next.header) = asset;
-  mc_hls_attributes_write (attributes, reader->line->tag, name, reader->out);
+  *(is_key ? &reader->next.key : &reader->next.header) = asset;
+  mc_hls_attributes_write (&attributes, reader->line->tag, name, reader->out);
   return TRUE;
 }
 
 static gboolean
-read_fragment (Media *media, GError **error)
+read_fragment (Reader *reader, GError **error)
 {
-  Reader *reader = media->reader;
-  McFragment *next = &media->next;
+  McFragment *next = &reader->next;
 
-  if (!media->has_duration)
+  if (!reader->has_duration)
     return mc_manifest_fail (error, "No #EXTINF comes before this URL.");
   if (!mc_manifest_count_entry (reader->manifest, error))
     return FALSE;
@@ -306,58 +294,58 @@ read_fragment (Media *media, GError **error)
     g_string_append_printf (reader->out,
         "#EXT-X-BYTERANGE:%" G_GUINT64_FORMAT "@%" G_GUINT64_FORMAT "\n",
         next->end - next->offset, next->offset);
-    media->range_end = next->end;
+    reader->range_end = next->end;
   }
 
-  g_autofree gchar *name = mc_track_append (media->track, next);
+  g_autofree gchar *name = mc_track_append (reader->track, next);
   g_string_append_printf (reader->out, "%s\n", name);
   next->address++;
   next->offset = 0;
   next->end = MC_SIZE_UNKNOWN;
-  media->has_duration = FALSE;
+  reader->has_duration = FALSE;
   return TRUE;
 }
 
 static gboolean
-read_tag (Media *media, GError **error)
+read_tag (Reader *reader, GError **error)
 {
   static const gchar *const copied[] = { "EXT-X-VERSION", "EXT-X-START",
     "EXT-X-INDEPENDENT-SEGMENTS", "EXT-X-DISCONTINUITY", "EXT-X-GAP",
     "EXT-X-DISCONTINUITY-SEQUENCE", "EXT-X-PROGRAM-DATE-TIME", "EXT-X-BITRATE",
     "EXT-X-I-FRAMES-ONLY", "EXT-X-ALLOW-CACHE", NULL };
-  const McHlsLine *line = media->reader->line;
-  McFragment *next = &media->next;
+  const McHlsLine *line = reader->line;
+  McFragment *next = &reader->next;
 
   if (mc_hls_line_is (line, "EXT-X-KEY"))
-    return read_asset (media, TRUE, error);
+    return read_asset (reader, TRUE, error);
   if (mc_hls_line_is (line, "EXT-X-MAP"))
-    return read_asset (media, FALSE, error);
+    return read_asset (reader, FALSE, error);
   if (mc_hls_line_is (line, "EXT-X-BYTERANGE")) {
-    next->offset = media->range_end;
+    next->offset = reader->range_end;
     return parse_range (line->value, &next->offset, &next->end, error);
   }
 
   if (mc_hls_line_is (line, "EXTINF")) {
     if (!parse_seconds (line->value, &next->duration_us, error))
       return FALSE;
-    media->has_duration = TRUE;
+    reader->has_duration = TRUE;
   } else if (mc_hls_line_is (line, "EXT-X-TARGETDURATION")) {
-    if (!parse_seconds (line->value, &media->target_us, error))
+    if (!parse_seconds (line->value, &reader->target_us, error))
       return FALSE;
-    media->has_target = TRUE;
+    reader->has_target = TRUE;
   } else if (mc_hls_line_is (line, "EXT-X-MEDIA-SEQUENCE")) {
-    if (media->track->fragments->len ||
+    if (reader->track->fragments->len ||
         !mc_parse_count (line->value, &next->address))
       return mc_manifest_fail (error,
           "The media sequence must be a whole number, before the fragments.");
   } else if (mc_hls_line_is (line, "EXT-X-ENDLIST")) {
-    media->ended = TRUE;
+    reader->ended = TRUE;
   } else if (mc_hls_line_is (line, "EXT-X-PLAYLIST-TYPE")) {
-    media->ended |= !strcmp (line->value, "VOD");
+    reader->ended |= !strcmp (line->value, "VOD");
   } else if (!g_strv_contains (copied, line->tag)) {
     return TRUE;
   }
-  copy_line (media->reader);
+  copy_line (reader);
   return TRUE;
 }
 
@@ -366,29 +354,26 @@ static gboolean
 read_media (Reader *reader, McPartId id, GError **error)
 {
   McManifest *manifest = reader->manifest;
-  Media media = {
-    .reader = reader,
-    .track = mc_manifest_add_track (manifest, id, error),
-    .next.end = MC_SIZE_UNKNOWN,
-  };
 
+  reader->track = mc_manifest_add_track (manifest, id, error);
+  reader->next.end = MC_SIZE_UNKNOWN;
   for (guint i = 0; i < reader->lines->len; i++) {
     reader->line = &g_array_index (reader->lines, McHlsLine, i);
-    if (!(reader->line->tag ? read_tag : read_fragment) (&media, error))
+    if (!(reader->line->tag ? read_tag : read_fragment) (reader, error))
       return FALSE;
   }
-  if (media.has_duration)
+  if (reader->has_duration)
     return mc_manifest_fail (error, "It ends before the last fragment's URL.");
   reader->line = NULL;
-  if (!media.has_target)
+  if (!reader->has_target)
     return mc_manifest_fail (error, "It has no #EXT-X-TARGETDURATION.");
 
-  McTime period_us = media.next.duration_us
-      ? MIN (MAX (media.target_us, MIN_TARGET_US), media.next.duration_us)
-      : media.target_us;
-  manifest->live = !media.ended;
-  manifest->refresh_us = media.ended ? 0 : MAX (period_us, 1);
-  manifest->edge = media.next.address + media.ended;
+  McTime period_us = reader->next.duration_us
+      ? MIN (MAX (reader->target_us, MIN_TARGET_US), reader->next.duration_us)
+      : reader->target_us;
+  manifest->live = !reader->ended;
+  manifest->refresh_us = reader->ended ? 0 : MAX (period_us, 1);
+  manifest->edge = reader->next.address + reader->ended;
   return TRUE;
 }
 

@@ -205,20 +205,18 @@ plan_track (
 }
 
 static void
-plan_positions (McLookahead *lookahead, const McNotedPosition *positions,
-    guint count, guint fragments)
+plan_position (
+    McLookahead *lookahead, const McNotedPosition *position, guint fragments)
 {
-  for (guint i = 0; i < count; i++) {
-    g_auto (McExtent) asset = { 0 };
+  g_auto (McExtent) asset = { 0 };
 
-    if (positions[i].track) {
-      if (!plan_track (lookahead, &positions[i], fragments) && lookahead->own)
-        lookahead->reaches_end = FALSE;
-    } else if (mc_catalog_find_asset (
-                   lookahead->catalog, positions[i].address, &asset) &&
-        (lookahead->own || asset.url)) {
-      want (lookahead, &asset, 0);
-    }
+  if (position->track) {
+    if (!plan_track (lookahead, position, fragments) && lookahead->own)
+      lookahead->reaches_end = FALSE;
+  } else if (mc_catalog_find_asset (
+                 lookahead->catalog, position->address, &asset) &&
+      (lookahead->own || asset.url)) {
+    want (lookahead, &asset, 0);
   }
 }
 
@@ -269,11 +267,11 @@ mc_lookahead_plan (McLookahead *lookahead, const GArray *positions,
     const GArray *viewers, McTime now)
 {
   const McCopy *root = mc_catalog_get_root (lookahead->catalog);
-  const McNotedPosition *own = (const McNotedPosition *) positions->data;
+  const McPosition *own = (const McPosition *) positions->data;
   guint tracks = 0;
 
   for (guint i = 0; i < positions->len; i++)
-    tracks += own[i].track != 0;
+    tracks += own[i].at.track != 0;
   for (guint i = 0; i < lookahead->items->len; i++)
     ((Item *) lookahead->items->pdata[i])->planned = FALSE;
   lookahead->planned = 0;
@@ -285,9 +283,10 @@ mc_lookahead_plan (McLookahead *lookahead, const GArray *positions,
       : ASSUMED_RATE_BPS;
 
   lookahead->own = TRUE;
-  plan_positions (lookahead, own, positions->len,
-      CLAMP (OWN_READERS / MAX (tracks, 1) - 1, MIN_FRAGMENTS,
-          MC_MAX_LOOKAHEAD_FRAGMENTS));
+  for (guint i = 0; i < positions->len; i++)
+    plan_position (lookahead, &own[i].at,
+        CLAMP (OWN_READERS / MAX (tracks, 1) - 1, MIN_FRAGMENTS,
+            MC_MAX_LOOKAHEAD_FRAGMENTS));
 
   /* In two rounds, so that every neighbour gets its next fragments. */
   lookahead->own = FALSE;
@@ -295,9 +294,9 @@ mc_lookahead_plan (McLookahead *lookahead, const GArray *positions,
        round++) {
     for (guint i = 0; i < viewers->len; i++) {
       const McViewer *viewer = &g_array_index (viewers, McViewer, i);
-      plan_positions (lookahead, viewer->positions,
-          viewer->complete ? 0 : viewer->n_positions,
-          round ? NEIGHBOUR_FRAGMENTS : MIN_FRAGMENTS);
+      for (guint j = 0; j < viewer->n_positions && !viewer->complete; j++)
+        plan_position (lookahead, &viewer->positions[j],
+            round ? NEIGHBOUR_FRAGMENTS : MIN_FRAGMENTS);
     }
   }
   apply (lookahead);

@@ -12,13 +12,20 @@
 #define MC_MAX_LOOKAHEAD_FRAGMENTS 16
 #define MC_MAX_LOOKAHEAD_US (60 * MC_SECOND)
 
+/* Where our own player is in one track. */
+typedef struct {
+  McNotedPosition at;
+  McTime moved_at;
+  guint64 end; /* of the range that was asked for */
+} McPosition;
+
 typedef struct McLookahead McLookahead;
 
 /* Both arguments outlive it. */
 McLookahead *mc_lookahead_new (const McFetcher *fetcher, McCatalog *catalog);
 void mc_lookahead_free (McLookahead *lookahead);
 
-/* Opens what follows our own McNotedPositions, then what follows those of the
+/* Opens what follows our own McPositions, then what follows those of the
  * McViewers that this device can fetch, and closes the rest. Returns when time
  * alone changes that, or MC_NEVER. */
 McTime mc_lookahead_plan (McLookahead *lookahead, const GArray *positions,

@@ -23,7 +23,7 @@ mc_parse_count (const gchar *text, guint64 *value)
   return g_ascii_string_to_unsigned (bare, 10, 0, G_MAXINT64, value, NULL);
 }
 
-gchar *
+const gchar *
 mc_manifest_resolve (McManifest *manifest, const gchar *base,
     const gchar *reference, GError **error)
 {
@@ -39,7 +39,7 @@ mc_manifest_resolve (McManifest *manifest, const gchar *base,
     mc_manifest_refuse (error, MC_ERROR_LIMIT,
         "It names a URL of over %d bytes.", MC_MAX_MANIFEST_URL_SIZE);
   else if (mc_manifest_count_memory (manifest, strlen (url), error))
-    return g_steal_pointer (&url);
+    return g_string_chunk_insert (manifest->urls, url);
   return NULL;
 }
 
@@ -83,40 +83,20 @@ mc_manifest_add_track (McManifest *manifest, McPartId id, GError **error)
   return track;
 }
 
-static void
-asset_free (gpointer data)
-{
-  McAsset *asset = data;
-
-  g_free (asset->url);
-  g_free (asset);
-}
-
 const McAsset *
-mc_manifest_add_asset (McManifest *manifest, gchar *url, guint64 offset,
+mc_manifest_add_asset (McManifest *manifest, const gchar *url, guint64 offset,
     guint64 end, gboolean secret)
 {
   McPartId id = mc_part_id_printf (
       "%" G_GUINT64_FORMAT " %" G_GUINT64_FORMAT " %s", offset, end, url);
   McAsset *asset = g_hash_table_lookup (manifest->assets, &id);
 
-  if (asset) {
-    g_free (url);
-    return asset;
+  if (!asset) {
+    asset = g_new (McAsset, 1);
+    *asset = (McAsset){ id, url, offset, end, secret };
+    g_hash_table_insert (manifest->assets, &asset->id, asset);
   }
-  asset = g_new (McAsset, 1);
-  *asset = (McAsset){ id, url, offset, end, secret };
-  g_hash_table_insert (manifest->assets, &asset->id, asset);
   return asset;
-}
-
-static void
-playlist_free (gpointer data)
-{
-  McPlaylist *playlist = data;
-
-  g_free (playlist->url);
-  g_free (playlist);
 }
 
 McManifest *
@@ -124,11 +104,12 @@ mc_manifest_new (void)
 {
   McManifest *manifest = g_new0 (McManifest, 1);
 
-  manifest->playlists = g_ptr_array_new_with_free_func (playlist_free);
+  manifest->playlists = g_ptr_array_new_with_free_func (g_free);
   manifest->tracks =
       g_ptr_array_new_with_free_func ((GDestroyNotify) mc_track_free);
   manifest->assets =
-      g_hash_table_new_full (g_int64_hash, g_int64_equal, NULL, asset_free);
+      g_hash_table_new_full (g_int64_hash, g_int64_equal, NULL, g_free);
+  manifest->urls = g_string_chunk_new (8 * MC_MAX_MANIFEST_URL_SIZE);
   return manifest;
 }
 
@@ -139,5 +120,6 @@ mc_manifest_free (McManifest *manifest)
   g_ptr_array_unref (manifest->playlists);
   g_ptr_array_unref (manifest->tracks);
   g_hash_table_unref (manifest->assets);
+  g_string_chunk_free (manifest->urls);
   g_free (manifest);
 }

@@ -21,7 +21,7 @@
 /* A media playlist that a master playlist names. */
 typedef struct {
   McPartId id; /* also that of its one track */
-  gchar *url;
+  const gchar *url;
 } McPlaylist;
 
 typedef struct {
@@ -38,6 +38,7 @@ typedef struct {
   GPtrArray *playlists; /* McPlaylist; the variant comes first */
   GPtrArray *tracks; /* McTrack */
   GHashTable *assets; /* McAsset, by a pointer to its id */
+  GStringChunk *urls; /* holds those of all the above */
   gsize memory, entries; /* as counted against the limits */
 } McManifest;
 
@@ -60,14 +61,15 @@ gboolean mc_manifest_check_size (guint64 size, GError **error);
 gboolean mc_manifest_count_entry (McManifest *manifest, GError **error);
 gboolean mc_manifest_count_memory (
     McManifest *manifest, gsize size, GError **error);
-/* As mc_url_resolve(). */
-gchar *mc_manifest_resolve (McManifest *manifest, const gchar *base,
+/* As mc_url_resolve(), but the manifest keeps the result. */
+const gchar *mc_manifest_resolve (McManifest *manifest, const gchar *base,
     const gchar *reference, GError **error);
 McTrack *mc_manifest_add_track (
     McManifest *manifest, McPartId id, GError **error);
 
-/* Takes `url`. An asset that is already there is returned as it is. */
-const McAsset *mc_manifest_add_asset (McManifest *manifest, gchar *url,
+/* `url` is the manifest's. An asset that is already there is returned as it is.
+ */
+const McAsset *mc_manifest_add_asset (McManifest *manifest, const gchar *url,
     guint64 offset, guint64 end, gboolean secret);
 
 /* A whole decimal number, with nothing but white space round it. */

@@ -21,12 +21,6 @@
 /* Where players start a live stream. */
 #define LIVE_START_FRAGMENTS 2
 
-typedef struct {
-  McNotedPosition at;
-  McTime moved_at;
-  guint64 end; /* of the range that was asked for */
-} Position;
-
 struct McPresentation {
   GSource timer;
   GSource *watch;
@@ -36,7 +30,7 @@ struct McPresentation {
   McFetcher fetcher;
   McCatalog *catalog;
   McLookahead *lookahead;
-  GArray *positions; /* Position, the latest first */
+  GArray *positions; /* McPosition, the latest first */
   GArray *viewers;
   McViewer noted;
 
@@ -53,10 +47,10 @@ static void
 move_to (McPresentation *self, McPartId track, guint64 address, guint64 end,
     McTime now)
 {
-  Position moved = { { (guint32) track, address }, now, end };
+  McPosition moved = { { (guint32) track, address }, now, end };
 
   for (guint i = self->positions->len; i-- > 0;) {
-    const Position *old = &g_array_index (self->positions, Position, i);
+    const McPosition *old = &g_array_index (self->positions, McPosition, i);
     gboolean same = old->at.track == moved.at.track &&
         (track || old->at.address == address);
 
@@ -210,25 +204,12 @@ tell_viewers (McPresentation *self, McTime now)
   mc_catalog_describe (self->catalog, now, &viewer);
   viewer.n_positions = MIN (self->positions->len, MC_MAX_NOTED_POSITIONS);
   for (guint i = 0; i < viewer.n_positions; i++)
-    viewer.positions[i] = g_array_index (self->positions, Position, i).at;
+    viewer.positions[i] = g_array_index (self->positions, McPosition, i).at;
 
   if (memcmp (&viewer, &self->noted, sizeof viewer) != 0) {
     self->noted = viewer;
     mc_notes_write (self->fetcher.session, self->fetcher.content_id, &viewer);
   }
-}
-
-static void
-plan (McPresentation *self, McTime now)
-{
-  g_autoptr (GArray) positions =
-      g_array_new (FALSE, FALSE, sizeof (McNotedPosition));
-
-  for (guint i = 0; i < self->positions->len; i++)
-    g_array_append_val (
-        positions, g_array_index (self->positions, Position, i).at);
-  self->plan_at =
-      mc_lookahead_plan (self->lookahead, positions, self->viewers, now);
 }
 
 static gboolean
@@ -251,7 +232,8 @@ run (gpointer data)
       deadline = MIN (deadline, self->settle_at);
   }
   if (now >= self->plan_at)
-    plan (self, now);
+    self->plan_at = mc_lookahead_plan (
+        self->lookahead, self->positions, self->viewers, now);
 
   if (now >= self->checked_at + CHECK_INTERVAL_US) {
     self->checked_at = now;
@@ -289,7 +271,7 @@ mc_presentation_new (McSession *session, const McSettings *settings,
     g_strdup (url), mc_session_name_content (settings, url), g_random_int () };
   self->catalog = mc_catalog_new (&self->fetcher);
   self->lookahead = mc_lookahead_new (&self->fetcher, self->catalog);
-  self->positions = g_array_new (FALSE, FALSE, sizeof (Position));
+  self->positions = g_array_new (FALSE, FALSE, sizeof (McPosition));
   self->viewers = g_array_new (FALSE, FALSE, sizeof (McViewer));
   self->plan_at = MC_NEVER;
   self->patience_us = MIN_PATIENCE_US;
@@ -412,7 +394,7 @@ mc_presentation_request (McPresentation *self, const gchar *text,
 /* Whether the player has asked for the last of this track; `*final` is set if
  * nothing follows that either. */
 static gboolean
-is_at_end (McPresentation *self, const Position *position, gboolean *final)
+is_at_end (McPresentation *self, const McPosition *position, gboolean *final)
 {
   g_auto (McFragment) next = { 0 };
   g_auto (McPlace) place = { 0 };
@@ -438,7 +420,7 @@ mc_presentation_is_needed (McPresentation *self)
 
   for (guint i = 0; i < self->positions->len; i++) {
     if (!is_at_end (
-            self, &g_array_index (self->positions, Position, i), &final))
+            self, &g_array_index (self->positions, McPosition, i), &final))
       return FALSE;
   }
   if (!final || !self->settled)

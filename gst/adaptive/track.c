@@ -19,7 +19,7 @@ mc_units_to_us (guint64 units, guint64 timescale)
 void
 mc_fragment_clear (McFragment *fragment)
 {
-  g_clear_pointer (&fragment->url, g_free);
+  g_clear_pointer (&fragment->made_url, g_free);
 }
 
 McTrack *
@@ -29,7 +29,6 @@ mc_track_new (McPartId id)
 
   track->id = id;
   track->fragments = g_array_new (FALSE, FALSE, sizeof (McFragment));
-  g_array_set_clear_func (track->fragments, (GDestroyNotify) mc_fragment_clear);
   track->runs = g_array_new (FALSE, FALSE, sizeof (McRun));
   return track;
 }
@@ -39,7 +38,6 @@ mc_track_free (McTrack *track)
 {
   g_array_unref (track->fragments);
   g_array_unref (track->runs);
-  g_free (track->base_url);
   g_free (track->pattern);
   g_free (track);
 }
@@ -58,7 +56,7 @@ mc_track_append (McTrack *track, McFragment *fragment)
       : fragment->address;
   g_array_append_val (list, *fragment);
   return mc_part_name_make (
-      MC_PART_FRAGMENT, track->id, address, g_steal_pointer (&fragment->url));
+      MC_PART_FRAGMENT, track->id, address, fragment->url);
 }
 
 /* `tag` is what stands between two dollars: "Number" or "Number%05d". */
@@ -178,12 +176,13 @@ find_in_run (const McTrack *track, const McRun *run, guint64 address,
 
   *fragment = (McFragment){
     .address = run_address (track, run, index),
-    .url = reference ? mc_url_resolve (track->base_url, reference) : NULL,
+    .made_url = reference ? mc_url_resolve (track->base_url, reference) : NULL,
     .end = MC_SIZE_UNKNOWN,
     .duration_us = mc_units_to_us (run->duration, track->timescale),
     .available_at_us = available_at (track, values.time + run->duration),
     .header = track->header,
   };
+  fragment->url = fragment->made_url;
   return fragment->url != NULL;
 }
 
@@ -194,7 +193,6 @@ mc_track_find (const McTrack *track, guint64 address, McFragment *fragment)
     if (address >= G_MAXINT64 / MC_TRACK_SLICE_SIZE)
       return FALSE;
     *fragment = g_array_index (track->fragments, McFragment, 0);
-    fragment->url = g_strdup (fragment->url);
     fragment->address = address;
     fragment->offset = address * MC_TRACK_SLICE_SIZE;
     fragment->end = fragment->offset + MC_TRACK_SLICE_SIZE;
@@ -216,7 +214,6 @@ mc_track_find (const McTrack *track, guint64 address, McFragment *fragment)
         track, &g_array_index (track->runs, McRun, low), address, fragment);
 
   *fragment = g_array_index (track->fragments, McFragment, low);
-  fragment->url = g_strdup (fragment->url);
   return TRUE;
 }
 

@@ -12,7 +12,7 @@
 /* What fragments depend on: an initialisation section, an index, a key. */
 typedef struct {
   McPartId id;
-  gchar *url;
+  const gchar *url;
   guint64 offset, end; /* `end` is MC_SIZE_UNKNOWN for all of it */
   gboolean secret;
 } McAsset;
@@ -21,7 +21,8 @@ typedef struct {
   /* Rises along a track, and stays when a live manifest is refreshed: the
    * sequence number, $Number$ or $Time$. */
   guint64 address;
-  gchar *url; /* free it with mc_fragment_clear() */
+  const gchar *url;
+  gchar *made_url; /* holds that of a template, until mc_fragment_clear() */
   guint64 offset, end;
   /* With a range: the first address that lies in the same file. */
   guint64 file;
@@ -59,7 +60,8 @@ struct McTrack {
   GArray *fragments; /* McFragment */
   /* or from a template: */
   GArray *runs; /* McRun */
-  gchar *base_url, *pattern;
+  const gchar *base_url;
+  gchar *pattern;
   gboolean by_time;
   guint64 timescale, time_offset;
   gint64 epoch_us; /* when `time_offset` is on the wall clock, if live */
@@ -68,7 +70,7 @@ struct McTrack {
 
 McTrack *mc_track_new (McPartId id);
 void mc_track_free (McTrack *track);
-/* Takes `fragment->url`, sets its `file`, and returns its part name. */
+/* Sets its `file`, and returns its part name. Its URL outlives the track. */
 gchar *mc_track_append (McTrack *track, McFragment *fragment);
 
 /* The first fragment at or after `address`. */
