@@ -104,14 +104,9 @@ void
 mc_catalog_describe (McCatalog *catalog, McTime now, McViewer *viewer)
 {
   /* The root, and then the feeds that were asked for last. */
-  for (guint i = 0; i < catalog->feeds->len; i++) {
-    McFeed *feed = catalog->feeds->pdata[i ? catalog->feeds->len - i : 0];
-    McNotedManifest noted;
-
-    if (viewer->n_manifests < MC_MAX_NOTED_MANIFESTS &&
-        mc_feed_describe (feed, now, &noted))
-      viewer->manifests[viewer->n_manifests++] = noted;
-  }
+  mc_feed_describe (catalog->feeds->pdata[0], now, viewer);
+  for (guint i = catalog->feeds->len - 1; i > 0; i--)
+    mc_feed_describe (catalog->feeds->pdata[i], now, viewer);
 }
 
 gboolean
@@ -163,13 +158,14 @@ name_fragment (const McFetcher *fetcher, McPlace *place)
     .offset = fragment->offset,
     .end = fragment->end,
     .lasting = !live,
+    .name = { MC_PART_FRAGMENT, place->track->id, fragment->address },
   };
   /* With `content-id` every device has URLs of its own, so the place in the
    * manifest names a fragment; but `file` moves with a live window. Otherwise
    * the address goes with the URL, since live packagers use names again. */
   if (fetcher->settings->content_id && !(live && ranged))
     place->extent.content_id = g_strdup_printf (
-        "%s#%016" G_GINT64_MODIFIER "x-%" G_GUINT64_FORMAT, fetcher->content_id,
+        "%s#" MC_ID_FORMAT "-%" G_GUINT64_FORMAT, fetcher->content_id,
         place->track->id, ranged ? fragment->file : fragment->address);
   else if (ranged)
     place->extent.content_id = g_strdup (fragment->url);
@@ -200,18 +196,6 @@ mc_catalog_find_fragment (McCatalog *catalog, McPartId track, guint64 address,
   return FALSE;
 }
 
-McExtent
-mc_catalog_name_asset (const McCopy *copy, const McAsset *asset)
-{
-  return (McExtent){
-    .content_id = g_strdup (asset->url),
-    .url = copy->own ? g_strdup (asset->url) : NULL,
-    .offset = asset->offset,
-    .end = asset->end,
-    .lasting = !copy->manifest->live && !asset->secret,
-  };
-}
-
 gboolean
 mc_catalog_find_asset (McCatalog *catalog, McPartId id, McExtent *extent)
 {
@@ -221,7 +205,14 @@ mc_catalog_find_asset (McCatalog *catalog, McPartId id, McExtent *extent)
     const McAsset *asset =
         g_hash_table_lookup (place.copy->manifest->assets, &id);
     if (asset) {
-      *extent = mc_catalog_name_asset (place.copy, asset);
+      *extent = (McExtent){
+        .content_id = g_strdup (asset->url),
+        .url = place.copy->own ? g_strdup (asset->url) : NULL,
+        .offset = asset->offset,
+        .end = asset->end,
+        .lasting = !place.copy->manifest->live && !asset->secret,
+        .name = { MC_PART_ASSET, id },
+      };
       return TRUE;
     }
   }

@@ -45,7 +45,6 @@ G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (McPlace, mc_place_clear)
 gboolean mc_catalog_find_fragment (McCatalog *catalog, McPartId track,
     guint64 address, gboolean or_later, McPlace *place);
 
-McExtent mc_catalog_name_asset (const McCopy *copy, const McAsset *asset);
 /* By its whole id. */
 gboolean mc_catalog_find_asset (
     McCatalog *catalog, McPartId id, McExtent *extent);

@@ -28,6 +28,10 @@
 /* However much news neighbours have, a period sees so many fetches at most. */
 #define MAX_FETCHES_A_PERIOD 4
 
+#define LOG_FEED(feed, level, format, ...)                                     \
+  MC_ADAPTIVE_LOG ((feed)->fetcher, level,                                     \
+      "manifest " MC_ID_FORMAT " " format, (feed)->id, ##__VA_ARGS__)
+
 typedef struct {
   McSessionReader *reader; /* NULL when none is under way */
   gchar *content_id;
@@ -164,9 +168,11 @@ is_playable (McFeed *feed, McTime now)
       (!period_us || now < feed->copied_at + STALE_PERIODS * period_us);
 }
 
-void
+gboolean
 mc_feed_want (McFeed *feed, gboolean own, McTime now)
 {
+  gboolean news = now >= feed->own_wanted_until;
+
   /* After a rest, an old failure says nothing. */
   if (now >= feed->wanted_until) {
     g_clear_error (&feed->error);
@@ -175,6 +181,7 @@ mc_feed_want (McFeed *feed, gboolean own, McTime now)
   feed->wanted_until = now + WANTED_US + period_of (feed);
   if (own)
     feed->own_wanted_until = feed->wanted_until;
+  return news;
 }
 
 /* Names what one device fetched of the manifest at one time. */
@@ -257,9 +264,17 @@ static void
 add_copy (McFeed *feed, McCopy *copy, McTime now)
 {
   const McCopy *first = newest (feed);
-  gboolean behind = first && copy->manifest->edge < first->manifest->edge &&
+  const McManifest *manifest = copy->manifest;
+  gboolean behind = first && manifest->edge < first->manifest->edge &&
       !(copy->own && first->own);
 
+  LOG_FEED (feed, INFO,
+      "came from %s%s: %s, %s, %u playlists, %u tracks, edge %" G_GUINT64_FORMAT
+      ", refresh %" G_GINT64_FORMAT " ms",
+      copy->own ? "the origin" : "a neighbour", behind ? " too late" : "",
+      manifest->content_type, manifest->live ? "live" : "on demand",
+      manifest->playlists->len, manifest->tracks->len, manifest->edge,
+      manifest->refresh_us / MC_MSECOND);
   if (first && g_bytes_equal (first->text, copy->text) &&
       copy->own >= first->own)
     g_ptr_array_remove_index (feed->copies, 0);
@@ -272,6 +287,8 @@ add_copy (McFeed *feed, McCopy *copy, McTime now)
 static void
 fail_own (McFeed *feed, GError *error, const GArray *viewers, McTime now)
 {
+  LOG_FEED (feed, INFO, "failed, next try in %d s: %s",
+      (int) (feed->retry_us / MC_SECOND), error->message);
   if (!feed->error)
     feed->give_up_at =
         now + (viewers->len ? GRACE_IN_GROUP_US : GRACE_ALONE_US);
@@ -314,13 +331,13 @@ finish_own (McFeed *feed, const GArray *viewers, McTime now)
 static void
 start_own (McFeed *feed, const GArray *viewers, McTime now)
 {
-  const McFetcher *fetcher = feed->fetcher;
   GError *error = NULL;
 
+  LOG_FEED (feed, INFO, "is asked of the origin");
   feed->next_version = feed->next_version % G_MAXUINT16 + 1;
   if (!load_start (feed, &feed->own,
-          name_version (feed, mc_session_get_id (fetcher->session),
-              fetcher->instance, feed->next_version),
+          name_version (feed, mc_session_get_id (feed->fetcher->session),
+              feed->fetcher->instance, feed->next_version),
           feed->url, now, &error))
     fail_own (feed, error, viewers, now);
 }
@@ -353,6 +370,7 @@ follow_news (McFeed *feed, const GArray *viewers)
         mc_viewer_find (&g_array_index (viewers, McViewer, i), feed->id);
 
     if (is_news (feed, noted) && feed->viewers_mark != noted->edge + 1u) {
+      LOG_FEED (feed, INFO, "is due early: a neighbour has a newer one");
       feed->viewers_mark = noted->edge + 1u;
       feed->fetch_at = MIN (feed->fetch_at,
           feed->own.started_at + period_of (feed) / MAX_FETCHES_A_PERIOD);
@@ -387,6 +405,9 @@ start_borrowing (McFeed *feed, const GArray *viewers, McTime now)
       g_free (content_id);
       continue;
     }
+    LOG_FEED (feed, INFO,
+        "is borrowed from device " MC_ID_FORMAT ": our own %s", viewer->device,
+        feed->url && !feed->error ? "is late" : "cannot be had");
     feed->lender = viewer->device;
     load_start (feed, &feed->borrowed, content_id, NULL, now, NULL);
     return;
@@ -411,6 +432,8 @@ finish_borrowing (McFeed *feed, McTime now, McTime *deadline)
   if (load->data->len > had)
     load->started_at = now;
   if (error || now >= load->started_at + BORROW_TIMEOUT_US) {
+    LOG_FEED (feed, INFO, "could not be borrowed: %s",
+        error ? error->message : "nothing came");
     load_clear (load);
     feed->lender++;
     if (!error)
@@ -448,10 +471,13 @@ mc_feed_run (McFeed *feed, const GArray *viewers, McTime now, McTime *deadline)
   if (now >= feed->wanted_until)
     return changed;
 
-  if (is_playable (feed, now))
+  if (is_playable (feed, now)) {
     feed->waiting_since = 0;
-  else if (!feed->waiting_since)
+  } else if (!feed->waiting_since) {
+    LOG_FEED (feed, INFO, "is %s: players wait",
+        newest (feed) ? "stale" : "not here");
     feed->waiting_since = now;
+  }
 
   if (feed->url && !feed->own.reader) {
     follow_news (feed, viewers);
@@ -474,36 +500,35 @@ mc_feed_run (McFeed *feed, const GArray *viewers, McTime now, McTime *deadline)
   return changed;
 }
 
-McReadResult
-mc_feed_get_state (McFeed *feed, McTime now, GError **error)
+const McCopy *
+mc_feed_get_playable (McFeed *feed, McTime now, GError **error)
 {
   if (is_playable (feed, now))
-    return MC_READ_OK;
+    return newest (feed);
 
   gboolean stalled = now >= stall_deadline (feed);
   if (feed->error &&
-      (stalled || (now >= feed->give_up_at && !feed->borrowed.reader))) {
+      (stalled || (now >= feed->give_up_at && !feed->borrowed.reader)))
     g_propagate_error (error, g_error_copy (feed->error));
-    return MC_READ_ERROR;
-  }
   /* Our own fetch has a timeout of its own, which progress puts off. */
-  if (!stalled || feed->own.reader)
-    return MC_READ_WAIT;
-  g_set_error_literal (error, MC_ERROR, MC_ERROR_UNAVAILABLE,
-      "This device cannot fetch the manifest, and no other device offers it.");
-  return MC_READ_ERROR;
+  else if (stalled && !feed->own.reader)
+    g_set_error_literal (error, MC_ERROR, MC_ERROR_UNAVAILABLE,
+        "This device cannot fetch the manifest, and no other device offers "
+        "it.");
+  return NULL;
 }
 
-gboolean
-mc_feed_describe (McFeed *feed, McTime now, McNotedManifest *note)
+void
+mc_feed_describe (McFeed *feed, McTime now, McViewer *viewer)
 {
   gboolean resting = now >= feed->wanted_until;
+  McNotedManifest note = { (guint32) feed->id,
+    resting && period_of (feed) ? 0 : feed->version, feed->edge,
+    now < feed->own_wanted_until };
 
-  note->id = (guint32) feed->id;
-  note->version = resting && period_of (feed) ? 0 : feed->version;
-  note->edge = feed->edge;
-  note->wanted = now < feed->own_wanted_until;
-  return note->version || note->wanted;
+  if ((note.version || note.wanted) &&
+      viewer->n_manifests < MC_MAX_NOTED_MANIFESTS)
+    viewer->manifests[viewer->n_manifests++] = note;
 }
 
 gboolean

@@ -33,8 +33,9 @@ void mc_feed_set_url (McFeed *feed, const gchar *url);
 /* Reads the copies again under this limit. Until then there is none. */
 void mc_feed_set_limit (McFeed *feed, guint64 limit_bps);
 
-/* Keeps the feed going for a while, for our own player or for another's. */
-void mc_feed_want (McFeed *feed, gboolean own, McTime now);
+/* Keeps the feed going for a while, for our own player or for another's.
+ * Returns whether our own did not want it until now. */
+gboolean mc_feed_want (McFeed *feed, gboolean own, McTime now);
 
 /* Returns whether the copies have changed, and lowers `*deadline` to when it
  * must run again. `viewers` are the other McViewers. */
@@ -43,9 +44,10 @@ gboolean mc_feed_run (
 
 /* The latest few McCopys, the newest first. They last until the next run. */
 const GPtrArray *mc_feed_get_copies (McFeed *feed);
-/* MC_READ_OK if the newest copy is fit to be played. */
-McReadResult mc_feed_get_state (McFeed *feed, McTime now, GError **error);
-/* FALSE if there is nothing to say. */
-gboolean mc_feed_describe (McFeed *feed, McTime now, McNotedManifest *note);
+/* The newest if it is fit to be played. NULL without an error means: wait. */
+const McCopy *mc_feed_get_playable (McFeed *feed, McTime now, GError **error);
+/* Adds it to the manifests of `viewer`, if there is anything to say, and room.
+ */
+void mc_feed_describe (McFeed *feed, McTime now, McViewer *viewer);
 /* See mc_reader_is_needed(). */
 gboolean mc_feed_is_needed (McFeed *feed);

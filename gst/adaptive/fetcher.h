@@ -5,16 +5,26 @@
 
 #pragma once
 
+#include <gst/gst.h>
+
+#include "adaptive/names.h"
 #include "session/session-reader.h"
 
 typedef struct {
   McSession *session;
-  McSettings *settings;
+  const McSettings *settings;
   McAccount *account;
-  gchar *url;
+  const gchar *url;
   gchar *content_id;
   guint32 instance; /* see McViewer */
+  GstDebugCategory *category;
 } McFetcher;
+
+/* Logs for one presentation. Lines give parts by id, since any bit of a URL in
+ * a manifest may be a signature. */
+#define MC_ADAPTIVE_LOG(fetcher, level, format, ...)                           \
+  GST_CAT_##level ((fetcher)->category, "%08x: " format, (fetcher)->instance,  \
+      ##__VA_ARGS__)
 
 /* One stream, or a range of it. */
 typedef struct {
@@ -24,6 +34,7 @@ typedef struct {
   gchar *url;
   guint64 offset, end;
   gboolean lasting;
+  McPartName name; /* for the log */
   gboolean enveloped; /* a manifest, read as envelope.h has it */
 } McExtent;
 

@@ -25,6 +25,10 @@ typedef struct {
   gboolean planned, own, held;
 } Item;
 
+#define LOG_ITEM(lookahead, item, level, format, ...)                          \
+  MC_ADAPTIVE_LOG ((lookahead)->fetcher, level, MC_PART_FORMAT " " format,     \
+      MC_PART_ARGS ((item)->extent.name), ##__VA_ARGS__)
+
 struct McLookahead {
   const McFetcher *fetcher;
   McCatalog *catalog;
@@ -134,13 +138,13 @@ want (McLookahead *lookahead, McExtent *extent, McTime ahead_us)
 }
 
 static void
-want_asset (McLookahead *lookahead, const McCopy *copy, const McAsset *asset,
-    McTime ahead_us)
+want_asset (McLookahead *lookahead, McPartId id, McTime ahead_us)
 {
-  if (asset) {
-    g_auto (McExtent) extent = mc_catalog_name_asset (copy, asset);
-    want (lookahead, &extent, ahead_us);
-  }
+  g_auto (McExtent) asset = { 0 };
+
+  if (mc_catalog_find_asset (lookahead->catalog, id, &asset) &&
+      (lookahead->own || asset.url))
+    want (lookahead, &asset, ahead_us);
 }
 
 static gboolean
@@ -196,8 +200,10 @@ plan_track (
     if (count && !is_available (lookahead, &place.fragment))
       return FALSE;
 
-    want_asset (lookahead, copy, place.fragment.header, ahead_us);
-    want_asset (lookahead, copy, place.fragment.key, ahead_us);
+    if (place.fragment.header)
+      want_asset (lookahead, place.fragment.header->id, ahead_us);
+    if (place.fragment.key)
+      want_asset (lookahead, place.fragment.key->id, ahead_us);
     want (lookahead, &place.extent, ahead_us);
     ahead_us += MIN (place.fragment.duration_us, MC_MAX_LOOKAHEAD_US);
     address = place.fragment.address + 1;
@@ -208,21 +214,17 @@ static void
 plan_position (
     McLookahead *lookahead, const McNotedPosition *position, guint fragments)
 {
-  g_auto (McExtent) asset = { 0 };
-
-  if (position->track) {
-    if (!plan_track (lookahead, position, fragments) && lookahead->own)
-      lookahead->reaches_end = FALSE;
-  } else if (mc_catalog_find_asset (
-                 lookahead->catalog, position->address, &asset) &&
-      (lookahead->own || asset.url)) {
-    want (lookahead, &asset, 0);
-  }
+  if (!position->track)
+    want_asset (lookahead, position->address, 0);
+  else if (!plan_track (lookahead, position, fragments) && lookahead->own)
+    lookahead->reaches_end = FALSE;
 }
 
 static void
-fail_item (Item *item, McTime now)
+fail_item (McLookahead *lookahead, Item *item, const GError *error, McTime now)
 {
+  LOG_ITEM (lookahead, item, INFO, "failed, try %u of %d: %s",
+      item->failures + 1, MAX_FAILURES, error->message);
   g_clear_pointer (&item->reader, mc_session_reader_close);
   item->retry_at = ++item->failures < MAX_FAILURES ? now + RETRY_US : MC_NEVER;
 }
@@ -247,10 +249,14 @@ apply (McLookahead *lookahead)
     if (item->reader) {
       mc_session_reader_set_distance (item->reader, item->distance);
     } else if (lookahead->now >= item->retry_at) {
+      g_autoptr (GError) error = NULL;
+
+      LOG_ITEM (lookahead, item, DEBUG, "is fetched ahead for %s",
+          item->own ? "our player" : "a neighbour");
       item->reader = mc_fetcher_open (
-          lookahead->fetcher, &item->extent, item->distance, NULL);
+          lookahead->fetcher, &item->extent, item->distance, &error);
       if (!item->reader)
-        fail_item (item, lookahead->now);
+        fail_item (lookahead, item, error, lookahead->now);
     }
     if (!item->reader)
       lookahead->deadline = MIN (lookahead->deadline, item->retry_at);
@@ -268,7 +274,7 @@ mc_lookahead_plan (McLookahead *lookahead, const GArray *positions,
 {
   const McCopy *root = mc_catalog_get_root (lookahead->catalog);
   const McPosition *own = (const McPosition *) positions->data;
-  guint tracks = 0;
+  guint tracks = 0, before = lookahead->planned;
 
   for (guint i = 0; i < positions->len; i++)
     tracks += own[i].at.track != 0;
@@ -299,6 +305,10 @@ mc_lookahead_plan (McLookahead *lookahead, const GArray *positions,
             round ? NEIGHBOUR_FRAGMENTS : MIN_FRAGMENTS);
     }
   }
+  if (lookahead->planned != before)
+    MC_ADAPTIVE_LOG (lookahead->fetcher, INFO,
+        "looking ahead on %u streams, for %u tracks and %u neighbours",
+        lookahead->planned, tracks, viewers->len);
   apply (lookahead);
   return lookahead->deadline;
 }
@@ -311,13 +321,14 @@ mc_lookahead_check (McLookahead *lookahead, McTime now)
   for (guint i = 0; i < lookahead->items->len; i++) {
     Item *item = lookahead->items->pdata[i];
     g_autoptr (GBytes) nothing = NULL;
+    g_autoptr (GError) error = NULL;
     McReaderInfo info;
 
     if (!item->reader || item->held)
       continue;
-    if (mc_session_reader_read (item->reader, 0, 0, &nothing, NULL, NULL) ==
+    if (mc_session_reader_read (item->reader, 0, 0, &nothing, NULL, &error) ==
         MC_READ_ERROR) {
-      fail_item (item, now);
+      fail_item (lookahead, item, error, now);
       deadline = MIN (deadline, item->retry_at);
       continue;
     }
@@ -331,6 +342,8 @@ mc_lookahead_check (McLookahead *lookahead, McTime now)
     item->size = info.size;
     item->held = item->extent.offset + info.ready_bytes >=
         MIN (item->extent.end, info.size);
+    if (item->held)
+      LOG_ITEM (lookahead, item, DEBUG, "is here");
   }
   return deadline;
 }

@@ -66,9 +66,7 @@ const gchar *mc_manifest_resolve (McManifest *manifest, const gchar *base,
     const gchar *reference, GError **error);
 McTrack *mc_manifest_add_track (
     McManifest *manifest, McPartId id, GError **error);
-
-/* `url` is the manifest's. An asset that is already there is returned as it is.
- */
+/* One that is already there is returned as it is. The manifest holds `url`. */
 const McAsset *mc_manifest_add_asset (McManifest *manifest, const gchar *url,
     guint64 offset, guint64 end, gboolean secret);
 

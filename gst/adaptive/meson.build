@@ -25,5 +25,5 @@ adaptive_dep = declare_dependency(
     'presentation.c',
     'rendition.c',
     dependencies: [manifest_dep, session_dep, soup_dep, libsodium_dep,
-      gst_base_dep]),
+      gst_dep]),
   dependencies: [manifest_dep, session_dep])

@@ -42,7 +42,7 @@ mc_part_name_make (
 {
   g_autofree gchar *extension = dup_extension (url);
 
-  return g_strdup_printf ("%c%016" G_GINT64_MODIFIER "x%s%s%s", kind, id,
+  return g_strdup_printf ("%c" MC_ID_FORMAT "%s%s%s", kind, id,
       address ? "-" : "", address ? address : "", extension);
 }
 

@@ -9,6 +9,7 @@
 /* Names a playlist, track or asset alike on every device. */
 typedef guint64 McPartId;
 #define MC_ROOT_PART_ID ((McPartId) 1)
+#define MC_ID_FORMAT "%016" G_GINT64_MODIFIER "x"
 
 typedef enum {
   MC_PART_PLAYLIST = 'p', /* p<id>.m3u8 */
@@ -21,6 +22,9 @@ typedef struct {
   McPartId id;
   guint64 address;
 } McPartName;
+
+#define MC_PART_FORMAT "%c" MC_ID_FORMAT "-%" G_GUINT64_FORMAT
+#define MC_PART_ARGS(name) (name).kind, (name).id, (name).address
 
 /* The first 64 bits of the SHA-256 of the formatted text. */
 McPartId mc_part_id_printf (const gchar *format, ...) G_GNUC_PRINTF (1, 2);

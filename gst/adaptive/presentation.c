@@ -6,13 +6,13 @@
 
 #include "adaptive/lookahead.h"
 #include "adaptive/rendition.h"
+#include "session/loop.h"
 
 #define MAX_POSITIONS 10
 /* A track that the player leaves alone this long, while it asks for others,
  * has been switched off. */
 #define ABANDONED_US (45 * MC_SECOND)
-/* The session wakes us for every segment; readers need not be checked as often.
- */
+/* The session wakes us for every segment, too often to check all readers. */
 #define CHECK_INTERVAL_US (100 * MC_MSECOND)
 /* A neighbour that asks for no fragment in so many fragments' time, and in this
  * at least, is paused or stuck. */
@@ -22,8 +22,7 @@
 #define LIVE_START_FRAGMENTS 2
 
 struct McPresentation {
-  GSource timer;
-  GSource *watch;
+  GSource *timer, *watch;
   void (*wake) (gpointer user);
   gpointer user;
 
@@ -96,7 +95,8 @@ start_measuring (McPresentation *self, const McManifest *root, McTime now)
 
 /* Stops fetching a rendition that is no longer the one. */
 static const McCopy *
-apply_limit (McPresentation *self, guint64 limit_bps, McTime now)
+apply_limit (
+    McPresentation *self, guint64 limit_bps, const gchar *why, McTime now)
 {
   guint64 before_bps = mc_catalog_get_root (self->catalog)->manifest->rate_bps;
 
@@ -105,6 +105,11 @@ apply_limit (McPresentation *self, guint64 limit_bps, McTime now)
       mc_catalog_get_feed (self->catalog, MC_ROOT_PART_ID), limit_bps);
 
   const McCopy *root = mc_catalog_get_root (self->catalog);
+  MC_ADAPTIVE_LOG (&self->fetcher, INFO,
+      "%s the rendition of %" G_GUINT64_FORMAT
+      " bit/s, for a limit of %" G_GUINT64_FORMAT ": %s",
+      self->limit_kbps ? "chose" : "trying",
+      root ? root->manifest->rate_bps : 0, limit_bps, why);
   if (!root || root->manifest->rate_bps != before_bps) {
     g_array_set_size (self->positions, 0);
     self->plan_at = now;
@@ -123,6 +128,7 @@ settle (McPresentation *self, McTime now)
     return;
   self->settle_at = 0;
   if (!root->manifest->has_choice) {
+    MC_ADAPTIVE_LOG (&self->fetcher, INFO, "there is only one rendition");
     self->settled = TRUE;
     return;
   }
@@ -134,17 +140,19 @@ settle (McPresentation *self, McTime now)
   }
 
   g_autoptr (McStats) stats = mc_session_get_stats (self->fetcher.session);
+  const gchar *why;
   self->limit_kbps = mc_rendition_settle (
-      stats, self->viewers, self->top_bps, now - self->measuring_since);
+      stats, self->viewers, self->top_bps, now - self->measuring_since, &why);
   if (self->limit_kbps) {
-    apply_limit (self, (guint64) self->limit_kbps * 1000, now);
+    apply_limit (self, (guint64) self->limit_kbps * 1000, why, now);
     self->settled = TRUE;
     return;
   }
 
   guint64 estimate_bps = mc_rendition_estimate (stats, self->viewers);
   if (first || estimate_bps > self->tried_bps + self->tried_bps / 2)
-    root = apply_limit (self, estimate_bps, now);
+    root =
+        apply_limit (self, estimate_bps, "the links are being measured", now);
   if (root && !self->positions->len)
     start_measuring (self, root->manifest, now);
   self->settle_at = now + MC_RENDITION_POLL_US;
@@ -245,15 +253,9 @@ run (gpointer data)
   tell_viewers (self, now);
 
   deadline = MIN (deadline, self->plan_at);
-  g_source_set_ready_time (&self->timer, deadline == MC_NEVER ? -1 : deadline);
+  g_source_set_ready_time (self->timer, deadline == MC_NEVER ? -1 : deadline);
   self->wake (self->user);
   return G_SOURCE_CONTINUE;
-}
-
-static gboolean
-dispatch (GSource *source, GSourceFunc callback, gpointer user)
-{
-  return run (source);
 }
 
 McPresentation *
@@ -261,14 +263,14 @@ mc_presentation_new (McSession *session, const McSettings *settings,
     const gchar *url, McAccount *account, void (*wake) (gpointer user),
     gpointer user)
 {
-  static GSourceFuncs funcs = { .dispatch = dispatch };
-  McPresentation *self =
-      (McPresentation *) g_source_new (&funcs, sizeof (McPresentation));
+  McPresentation *self = g_new0 (McPresentation, 1);
 
   self->wake = wake;
   self->user = user;
-  self->fetcher = (McFetcher){ session, mc_settings_copy (settings), account,
-    g_strdup (url), mc_session_name_content (settings, url), g_random_int () };
+  self->fetcher = (McFetcher){ session, settings, account, url,
+    mc_session_name_content (settings, url), g_random_int () };
+  GST_DEBUG_CATEGORY_INIT (
+      self->fetcher.category, "microcastadaptive", 0, "MicroCast HLS and DASH");
   self->catalog = mc_catalog_new (&self->fetcher);
   self->lookahead = mc_lookahead_new (&self->fetcher, self->catalog);
   self->positions = g_array_new (FALSE, FALSE, sizeof (McPosition));
@@ -279,7 +281,7 @@ mc_presentation_new (McSession *session, const McSettings *settings,
   self->watch = mc_session_create_watch (session);
   g_source_set_callback (self->watch, run, self, NULL);
   g_source_attach (self->watch, g_main_context_get_thread_default ());
-  g_source_attach (&self->timer, g_main_context_get_thread_default ());
+  self->timer = mc_timer_new (run, self);
   return self;
 }
 
@@ -291,53 +293,40 @@ mc_presentation_free (McPresentation *self)
   mc_catalog_free (self->catalog);
   g_array_unref (self->positions);
   g_array_unref (self->viewers);
-  mc_settings_free (self->fetcher.settings);
-  g_free (self->fetcher.url);
   g_free (self->fetcher.content_id);
-  g_source_destroy (self->watch);
-  g_source_unref (self->watch);
-  g_source_destroy (&self->timer);
-  g_source_unref (&self->timer);
+  mc_clear_source (&self->watch);
+  mc_clear_source (&self->timer);
+  g_free (self);
 }
 
 void
-mc_presentation_update (McPresentation *self, const McSettings *settings)
+mc_presentation_update (McPresentation *self)
 {
-  mc_settings_merge (self->fetcher.settings, settings, MC_SETTING_MUTABLE);
   self->plan_at = 0;
-  g_source_set_ready_time (&self->timer, 0);
+  g_source_set_ready_time (self->timer, 0);
 }
 
-static McReadResult
+static McPart
 not_found (GError **error)
 {
   g_set_error_literal (error, MC_ERROR, MC_ERROR_NOT_FOUND,
       "The manifest does not name this part, or no longer does.");
-  return MC_READ_ERROR;
+  return (McPart){ 0 };
 }
 
-static McReadResult
-request_manifest (
-    McPresentation *self, McPartId id, McPart *part, McTime now, GError **error)
+static McPart
+request_manifest (McPresentation *self, McPartId id, McTime now, GError **error)
 {
   McFeed *feed = mc_catalog_get_feed (self->catalog, id);
-  McNotedManifest noted;
 
   if (!feed || mc_feed_get_id (feed) != id)
     return not_found (error);
   /* Not for every request: those that wait are made again after each run. */
-  if (!mc_feed_describe (feed, now, &noted) || !noted.wanted)
-    g_source_set_ready_time (&self->timer, 0);
-  mc_feed_want (feed, TRUE, now);
+  if (mc_feed_want (feed, TRUE, now))
+    g_source_set_ready_time (self->timer, 0);
 
-  McReadResult result = mc_feed_get_state (feed, now, error);
-  if (result != MC_READ_OK || !self->settled)
-    return result == MC_READ_ERROR ? result : MC_READ_WAIT;
-
-  const McCopy *copy = mc_feed_get_copies (feed)->pdata[0];
-  part->manifest = g_bytes_ref (copy->manifest->rewritten);
-  part->manifest_type = copy->manifest->content_type;
-  return MC_READ_OK;
+  const McCopy *copy = mc_feed_get_playable (feed, now, error);
+  return (McPart){ copy && self->settled ? copy->manifest : NULL };
 }
 
 /* Finds the asset or fragment called `name`, and moves the player there. */
@@ -366,29 +355,31 @@ follow_request (McPresentation *self, const McPartName *name, guint64 offset,
   return TRUE;
 }
 
-McReadResult
+McPart
 mc_presentation_request (McPresentation *self, const gchar *text,
-    guint64 offset, guint64 end, McPart *part, GError **error)
+    guint64 offset, guint64 end, GError **error)
 {
   McTime now = g_get_monotonic_time ();
   McPartName name = { MC_PART_PLAYLIST, MC_ROOT_PART_ID };
   g_auto (McPlace) place = { 0 };
 
-  *part = (McPart){ 0 };
   if (text && (!self->settled || !mc_part_name_parse (text, &name)))
     return not_found (error);
   if (name.kind == MC_PART_PLAYLIST)
-    return request_manifest (self, name.id, part, now, error);
+    return request_manifest (self, name.id, now, error);
   if (!follow_request (self, &name, offset, end, &place, now))
     return not_found (error);
 
+  MC_ADAPTIVE_LOG (&self->fetcher, DEBUG,
+      "the player wants " MC_PART_FORMAT "%s", MC_PART_ARGS (name),
+      place.extent.url ? "" : ", which only a neighbour's manifest names");
   /* A failure in fetching ahead must not stand in for this attempt. */
   mc_lookahead_check (self->lookahead, now);
-  g_source_set_ready_time (&self->timer, 0);
+  g_source_set_ready_time (self->timer, 0);
   place.extent.offset = offset;
   place.extent.end = mc_fetcher_round_end (&self->fetcher, end);
-  part->reader = mc_fetcher_open (&self->fetcher, &place.extent, 0, error);
-  return part->reader ? MC_READ_OK : MC_READ_ERROR;
+  return (McPart){ .reader = mc_fetcher_open (
+                       &self->fetcher, &place.extent, 0, error) };
 }
 
 /* Whether the player has asked for the last of this track; `*final` is set if

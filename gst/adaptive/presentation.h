@@ -9,33 +9,34 @@
 
 #pragma once
 
+#include "adaptive/manifest.h"
 #include "session/session-reader.h"
 
 typedef struct McPresentation McPresentation;
 
 /* `url` is one that mc_http_url_normalize() takes.
  * `wake` is called, never from inside a call, when a request that had to wait
- * may be made again. `session` and `account` outlive the presentation. */
+ * may be made again. The arguments outlive the presentation. */
 McPresentation *mc_presentation_new (McSession *session,
     const McSettings *settings, const gchar *url, McAccount *account,
     void (*wake) (gpointer user), gpointer user);
 void mc_presentation_free (McPresentation *self);
 
-/* Applies the settings that may change while playing, but not the account's. */
-void mc_presentation_update (McPresentation *self, const McSettings *settings);
+/* Call when those of its settings that may change while playing have. */
+void mc_presentation_update (McPresentation *self);
 
-/* Either is set, and is the caller's. */
+/* At most one is set. */
 typedef struct {
-  GBytes *manifest;
-  const gchar *manifest_type;
-  McSessionReader *reader;
+  const McManifest *manifest; /* lasts until the main context runs again */
+  McSessionReader *reader; /* the caller's */
 } McPart;
 
 /* A player asks for the part called `text` in a manifest, or with NULL for the
  * first manifest. A reader is opened from `offset` to `end`. A name that no
- * manifest holds is MC_ERROR_NOT_FOUND. */
-McReadResult mc_presentation_request (McPresentation *self, const gchar *text,
-    guint64 offset, guint64 end, McPart *part, GError **error);
+ * manifest holds is MC_ERROR_NOT_FOUND. With no part and no error, it must
+ * wait. */
+McPart mc_presentation_request (McPresentation *self, const gchar *text,
+    guint64 offset, guint64 end, GError **error);
 
 /* Whether a player has come to the end, and leaving now could strand another
  * device that is still making progress. Ask again after 100 ms. */

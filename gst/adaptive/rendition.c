@@ -49,11 +49,12 @@ mc_rendition_estimate (const McStats *stats, const GArray *viewers)
 
 guint32
 mc_rendition_settle (const McStats *stats, const GArray *viewers,
-    guint64 top_bps, McTime elapsed_us)
+    guint64 top_bps, McTime elapsed_us, const gchar **why)
 {
   McDeviceId self = g_array_index (stats->devices, McDeviceStats, 0).id;
   guint turn = 0;
 
+  *why = "a neighbour has chosen it";
   for (guint i = 0; i < viewers->len; i++) {
     const McViewer *viewer = &g_array_index (viewers, McViewer, i);
 
@@ -68,5 +69,10 @@ mc_rendition_settle (const McStats *stats, const GArray *viewers,
 
   if (elapsed_us < wait_us + MIN (turn, MAX_TURNS) * TURN_US)
     return 0;
+  *why = ample     ? "the links carry the best"
+      : !limit_bps ? "no link has a rate"
+      : limit_bps < stats->group_rate_bps / 100 * USED_PERCENT
+      ? "the air is slow"
+      : "the uplinks are slow";
   return ample ? G_MAXUINT32 : CLAMP (limit_bps / 1000, 1, G_MAXUINT32);
 }

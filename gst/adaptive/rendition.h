@@ -14,6 +14,7 @@
 guint64 mc_rendition_estimate (const McStats *stats, const GArray *viewers);
 
 /* The limit in kbit/s, or 0 while it is too early to say. The links have been
- * at work for `elapsed_us`, and the best rendition takes `top_bps`. */
+ * at work for `elapsed_us`, and the best rendition takes `top_bps`. With a
+ * limit, `why` gets its reason. */
 guint32 mc_rendition_settle (const McStats *stats, const GArray *viewers,
-    guint64 top_bps, McTime elapsed_us);
+    guint64 top_bps, McTime elapsed_us, const gchar **why);

@@ -28,22 +28,15 @@ typedef struct {
   GMutex lock; /* never held while entering the gateway's thread */
   GCond changed;
   McSettings *settings;
-  /* Each is set once; the first two by the thread that reads. */
+  /* Each is set once; the first three by the thread that reads. */
   McGatewayThread *thread;
   McGatewayStream *stream;
+  McPresentation *presentation;
   GBytes *manifest;
   GError *error; /* in its place */
   guint64 position, end;
   gboolean sniffed, flushing;
 } Adaptive;
-
-static McGatewayStream *
-get_stream (Adaptive *self)
-{
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
-
-  return self->stream;
-}
 
 static void
 post_warning (GstElement *element, gpointer message)
@@ -57,7 +50,6 @@ on_notify (gpointer data, const GError *failure)
 {
   Adaptive *self = data;
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
-  McPart part;
 
   /* The demuxer sees only a status code, and may well try again. */
   if (failure)
@@ -65,9 +57,11 @@ on_notify (gpointer data, const GError *failure)
         self->element, post_warning, g_strdup (failure->message), g_free);
   if (self->manifest || self->error)
     return;
-  mc_presentation_request (mc_gateway_stream_get_presentation (self->stream),
-      NULL, 0, MC_SIZE_UNKNOWN, &part, &self->error);
-  self->manifest = part.manifest;
+
+  McPart part = mc_presentation_request (
+      self->presentation, NULL, 0, MC_SIZE_UNKNOWN, &self->error);
+  self->manifest =
+      part.manifest ? g_bytes_ref (part.manifest->rewritten) : NULL;
   g_cond_broadcast (&self->changed);
 }
 
@@ -79,11 +73,13 @@ start_gateway (Adaptive *self, GError **error)
 
   McGateway *gateway = mc_gateway_thread_enter (self->thread);
   g_mutex_lock (&self->lock);
-  self->stream = mc_gateway_open (
-      gateway, self->session, self->settings, self->location, NULL, error);
+  g_atomic_pointer_set (&self->stream,
+      mc_gateway_open (
+          gateway, self->session, self->settings, self->location, NULL, error));
   g_mutex_unlock (&self->lock);
   if (self->stream) {
-    mc_gateway_stream_watch (self->stream, on_notify, self);
+    self->presentation =
+        mc_gateway_stream_present (self->stream, on_notify, self);
     on_notify (self, NULL);
   }
   mc_gateway_thread_leave (self->thread);
@@ -187,7 +183,7 @@ adaptive_update (McInput *input, const McSettings *settings)
   g_mutex_lock (&self->lock);
   mc_settings_merge (self->settings, settings, MC_SETTING_MUTABLE);
   g_mutex_unlock (&self->lock);
-  if (!get_stream (self)) {
+  if (!g_atomic_pointer_get (&self->stream)) {
     self->plain->update (self->plain, settings);
     return;
   }
@@ -222,7 +218,7 @@ static gchar *
 adaptive_get_uri (McInput *input)
 {
   Adaptive *self = (Adaptive *) input;
-  McGatewayStream *stream = get_stream (self);
+  McGatewayStream *stream = g_atomic_pointer_get (&self->stream);
   const gchar *url = stream ? mc_gateway_stream_get_url (stream) : NULL;
 
   return url && self->by_source ? mc_gateway_source_make_uri (url)
@@ -234,12 +230,11 @@ adaptive_linger (McInput *input, McTime until)
 {
   Adaptive *self = (Adaptive *) input;
 
-  if (!get_stream (self))
+  if (!g_atomic_pointer_get (&self->stream))
     return self->plain->linger (self->plain, until);
   for (;;) {
     mc_gateway_thread_enter (self->thread);
-    gboolean needed = mc_presentation_is_needed (
-        mc_gateway_stream_get_presentation (self->stream));
+    gboolean needed = mc_presentation_is_needed (self->presentation);
     mc_gateway_thread_leave (self->thread);
 
     McTime now = g_get_monotonic_time ();

@@ -9,7 +9,9 @@
 #include <sys/socket.h>
 
 #include "gateway/response.h"
+#include "session/loop.h"
 
+#define GST_CAT_DEFAULT mc_gateway_debug
 #define HTTP_PORT 80
 #define TOKEN_SIZE 32 /* hexadecimal digits */
 /* What a stream's paths start with: the prefix, its token and a slash. */
@@ -89,16 +91,6 @@ on_request (SoupServer *server, SoupServerMessage *msg, const char *path,
   }
 }
 
-static gboolean
-on_incoming (GSocket *listener, GIOCondition condition, gpointer server)
-{
-  g_autoptr (GSocket) socket = g_socket_accept (listener, NULL, NULL);
-
-  if (socket)
-    mc_response_accept (server, socket);
-  return G_SOURCE_CONTINUE;
-}
-
 /* libsoup 3.2's own listener leaks every socket that it accepts. */
 static gboolean
 listen_on (McGateway *gateway, guint16 port, GError **error)
@@ -122,8 +114,8 @@ listen_on (McGateway *gateway, guint16 port, GError **error)
   gateway->port =
       g_inet_socket_address_get_port (G_INET_SOCKET_ADDRESS (bound));
   gateway->listener = g_socket_create_source (socket, G_IO_IN, NULL);
-  g_source_set_callback (
-      gateway->listener, G_SOURCE_FUNC (on_incoming), gateway->server, NULL);
+  g_source_set_callback (gateway->listener, G_SOURCE_FUNC (mc_response_accept),
+      gateway->server, NULL);
   g_source_attach (gateway->listener, g_main_context_get_thread_default ());
   return TRUE;
 }
@@ -131,9 +123,15 @@ listen_on (McGateway *gateway, guint16 port, GError **error)
 McGateway *
 mc_gateway_new (guint16 port, GError **error)
 {
+  static gsize registered;
   g_autoptr (McGateway) gateway = g_new0 (McGateway, 1);
   g_autoptr (GError) cause = NULL;
 
+  if (g_once_init_enter (&registered)) {
+    GST_DEBUG_CATEGORY_INIT (
+        mc_gateway_debug, "microcastgateway", 0, "MicroCast HTTP server");
+    g_once_init_leave (&registered, 1);
+  }
   gateway->streams =
       g_ptr_array_new_with_free_func ((GDestroyNotify) mc_gateway_stream_free);
   gateway->server = soup_server_new ("server-header", "MicroCast", NULL);
@@ -151,6 +149,7 @@ mc_gateway_new (guint16 port, GError **error)
       gateway->server, MC_GATEWAY_PREFIX, on_headers, NULL, NULL);
   soup_server_add_handler (
       gateway->server, MC_GATEWAY_PREFIX, on_request, gateway, NULL);
+  GST_INFO ("listening on 127.0.0.1:%u", gateway->port);
   return g_steal_pointer (&gateway);
 }
 
@@ -158,10 +157,7 @@ void
 mc_gateway_free (McGateway *gateway)
 {
   g_ptr_array_unref (gateway->streams);
-  if (gateway->listener) {
-    g_source_destroy (gateway->listener);
-    g_source_unref (gateway->listener);
-  }
+  mc_clear_source (&gateway->listener);
   soup_server_disconnect (gateway->server);
   g_object_unref (gateway->server);
   g_free (gateway);

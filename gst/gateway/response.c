@@ -7,6 +7,10 @@
 #include <string.h>
 #include <sys/socket.h>
 
+#include "session/loop.h"
+
+GST_DEBUG_CATEGORY (mc_gateway_debug);
+#define GST_CAT_DEFAULT mc_gateway_debug
 #define CHUNK_SIZE (128 << 10)
 #define SOCKET_KEY "microcast-socket"
 #define UNSET G_MAXUINT64
@@ -36,20 +40,25 @@ struct McResponse {
   McSessionReader *reader;
   const gchar *type;
   guint64 size, offset, end;
-  guint64 left;
+  guint64 sent;
   gboolean partial;
 };
 
-void
-mc_response_accept (SoupServer *server, GSocket *socket)
+gboolean
+mc_response_accept (
+    GSocket *listener, GIOCondition condition, SoupServer *server)
 {
+  g_autoptr (GSocket) socket = g_socket_accept (listener, NULL, NULL);
+  if (!socket)
+    return G_SOURCE_CONTINUE;
+
   g_autoptr (GSocketConnection) connection =
       g_socket_connection_factory_create_connection (socket);
   g_autoptr (GSocketAddress) local = g_socket_get_local_address (socket, NULL);
   g_autoptr (GSocketAddress) remote =
       g_socket_get_remote_address (socket, NULL);
   if (!local || !remote)
-    return;
+    return G_SOURCE_CONTINUE;
 
   g_socket_set_option (socket, IPPROTO_TCP, TCP_NODELAY, TRUE, NULL);
   /* `local` is made for this call, and a message leads back to it. */
@@ -57,6 +66,7 @@ mc_response_accept (SoupServer *server, GSocket *socket)
       G_OBJECT (local), SOCKET_KEY, g_object_ref (socket), g_object_unref);
   soup_server_accept_iostream (
       server, G_IO_STREAM (connection), local, remote, NULL);
+  return G_SOURCE_CONTINUE;
 }
 
 void
@@ -64,6 +74,7 @@ mc_response_refuse (SoupServerMessage *msg, guint status, const gchar *text)
 {
   gchar *body = g_strconcat (text, "\n", NULL);
 
+  GST_INFO ("%p: refused with %u: %s", msg, status, text);
   soup_server_message_set_status (msg, status, NULL);
   soup_server_message_set_response (
       msg, "text/plain; charset=utf-8", SOUP_MEMORY_TAKE, body, strlen (body));
@@ -133,10 +144,11 @@ resume (McResponse *response, State state)
 /* HTTP has no other way to say that a body is incomplete. libsoup finishes the
  * message when its next write fails. */
 static void
-cut_off (McResponse *response)
+cut_off (McResponse *response, const gchar *why)
 {
   SoupMessageBody *body = soup_server_message_get_response_body (response->msg);
 
+  GST_INFO ("%p: cut off: %s", response->msg, why);
   g_socket_shutdown (response->socket, TRUE, TRUE, NULL);
   if (response->state < READING)
     soup_server_message_set_status (
@@ -164,7 +176,7 @@ mc_response_fail (McResponse *response, const GError *error)
   response->error = g_error_copy (error);
   g_clear_pointer (&response->reader, mc_session_reader_close);
   if (response->state >= READING) {
-    cut_off (response);
+    cut_off (response, error->message);
     return;
   }
   mc_response_refuse (response->msg, status_of (error), error->message);
@@ -182,6 +194,7 @@ mc_response_send (McResponse *response, GBytes *body, const gchar *type)
   soup_message_headers_set_content_type (
       soup_server_message_get_response_headers (response->msg), type, NULL);
   soup_server_message_set_status (response->msg, SOUP_STATUS_OK, NULL);
+  response->sent = g_bytes_get_size (body);
   soup_message_body_append_bytes (out, body);
   resume (response, ANSWERED);
 }
@@ -245,13 +258,12 @@ open_range (McResponse *response)
     response->offset = response->first;
     response->end = response->last < info.size ? response->last + 1 : info.size;
   }
-  response->left = response->end - response->offset;
 
   if (response->partial && response->offset >= info.size) {
     refuse_range (response);
     return;
   }
-  if (is_head (response) || !response->left) {
+  if (is_head (response) || response->end == response->offset) {
     send_head (response);
     resume (response, ANSWERED);
     return;
@@ -268,8 +280,9 @@ read_chunk (McResponse *response)
   SoupMessageBody *body = soup_server_message_get_response_body (response->msg);
   g_autoptr (GBytes) bytes = NULL;
   g_autoptr (GError) error = NULL;
+  guint64 size = response->end - response->offset;
   McReadResult result = mc_session_reader_read (response->reader,
-      MIN (response->left, CHUNK_SIZE), 0, &bytes, NULL, &error);
+      MIN (size - response->sent, CHUNK_SIZE), 0, &bytes, NULL, &error);
 
   if (result == MC_READ_WAIT)
     return;
@@ -284,12 +297,12 @@ read_chunk (McResponse *response)
   if (response->state == STARTING)
     send_head (response);
   if (bytes) {
-    response->left -= g_bytes_get_size (bytes);
+    response->sent += g_bytes_get_size (bytes);
     soup_message_body_append_bytes (body, bytes);
   }
-  if (!bytes || !response->left)
+  if (!bytes || response->sent == size)
     soup_message_body_complete (body);
-  resume (response, bytes && response->left ? WRITING : ANSWERED);
+  resume (response, bytes && response->sent < size ? WRITING : ANSWERED);
 }
 
 void
@@ -332,6 +345,8 @@ on_wrote_chunk (McResponse *response)
 static void
 on_finished (McResponse *response)
 {
+  GST_DEBUG ("%p: answered %u with %" G_GUINT64_FORMAT " bytes", response->msg,
+      soup_server_message_get_status (response->msg), response->sent);
   response->state = ANSWERED;
   response->ended (response, response->error, response->user);
 }
@@ -347,7 +362,7 @@ on_readable (GSocket *socket, GIOCondition condition, gpointer user)
       recv (g_socket_get_fd (socket), &byte, 1, MSG_PEEK | MSG_DONTWAIT);
 
   if (size <= 0 && response->state <= READING)
-    cut_off (response);
+    cut_off (response, "the client has gone");
   return G_SOURCE_REMOVE;
 }
 
@@ -386,9 +401,8 @@ mc_response_free (McResponse *response)
 
   g_signal_handlers_disconnect_by_data (response->msg, response);
   if (response->state != ANSWERED)
-    cut_off (response);
-  g_source_destroy (response->hangup);
-  g_source_unref (response->hangup);
+    cut_off (response, "the stream was closed");
+  mc_clear_source (&response->hangup);
   g_object_unref (response->msg);
   g_clear_error (&response->error);
   g_free (response->name);

@@ -5,9 +5,13 @@
 
 #pragma once
 
+#include <gst/gst.h>
 #include <libsoup/soup.h>
 
 #include "session/session-reader.h"
+
+/* Its lines never hold a path: that has the token, or one a letter off it. */
+GST_DEBUG_CATEGORY_EXTERN (mc_gateway_debug);
 
 typedef struct McResponse McResponse;
 
@@ -16,14 +20,14 @@ typedef struct McResponse McResponse;
 typedef void (*McResponseEnded) (
     McResponse *response, const GError *error, gpointer user);
 
-/* Hands `server` a connection. Responses go only to requests that came so,
- * since libsoup does not tell a request's socket. */
-void mc_response_accept (SoupServer *server, GSocket *socket);
+/* The callback of a listening socket. Responses go only to requests that came
+ * so, since libsoup does not tell a request's socket. */
+gboolean mc_response_accept (
+    GSocket *listener, GIOCondition condition, SoupServer *server);
 
 McResponse *mc_response_new (SoupServerMessage *msg, const gchar *name,
     McResponseEnded ended, gpointer user);
-/* Cuts off an answer under way. Returns the reader, if any, unless it failed.
- */
+/* Cuts off an answer under way. Returns its reader, unless that failed. */
 McSessionReader *mc_response_free (McResponse *response);
 
 /* As given to mc_response_new(); may be NULL. */

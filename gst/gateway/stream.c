@@ -8,8 +8,10 @@
 #include "gateway/media-type.h"
 #include "gateway/response.h"
 #include "session/location.h"
+#include "session/loop.h"
 #include "session/producer.h"
 
+#define GST_CAT_DEFAULT mc_gateway_debug
 #define MAX_NAME_SIZE 64
 
 struct McGatewayStream {
@@ -93,8 +95,10 @@ identify (McGatewayStream *stream, GError **error)
   if (head && stream->origin_url &&
       mc_manifest_sniff (
           g_bytes_get_data (head, NULL), g_bytes_get_size (head)))
-    mc_gateway_stream_get_presentation (stream);
+    mc_gateway_stream_present (stream, NULL, NULL);
   stream->type = mc_media_type_guess (head, stream->name);
+  GST_INFO ("%s starts as %s", stream->name,
+      stream->presentation ? "a manifest" : stream->type);
   return MC_READ_OK;
 }
 
@@ -108,20 +112,19 @@ serve (McGatewayStream *stream, McResponse *response)
 
   mc_response_get_range (response, &offset, &end);
   if (stream->presentation)
-    mc_presentation_request (
-        stream->presentation, name, offset, end, &part, &error);
+    part = mc_presentation_request (
+        stream->presentation, name, offset, end, &error);
   else
     part.reader = open_reader (stream, offset, end, &error);
 
-  if (error) {
+  if (error)
     mc_response_fail (response, error);
-  } else if (part.reader) {
+  else if (part.reader)
     mc_response_start (response, part.reader,
         name ? mc_media_type_guess (NULL, name) : stream->type);
-  } else if (part.manifest) {
-    mc_response_send (response, part.manifest, part.manifest_type);
-    g_bytes_unref (part.manifest);
-  }
+  else if (part.manifest)
+    mc_response_send (
+        response, part.manifest->rewritten, part.manifest->content_type);
 }
 
 static gboolean
@@ -182,7 +185,11 @@ mc_gateway_stream_answer (
     McGatewayStream *stream, SoupServerMessage *msg, const gchar *name)
 {
   gboolean is_root = !strcmp (name, stream->name);
+  McPartName part;
 
+  GST_DEBUG ("%p: %s %s %.*s", msg, soup_server_message_get_method (msg),
+      stream->name,
+      mc_part_name_parse (name, &part) ? (int) strcspn (name, ".") : 0, name);
   if (!is_root && !stream->presentation) {
     mc_response_refuse (
         msg, SOUP_STATUS_NOT_FOUND, "The stream has no such part.");
@@ -198,9 +205,12 @@ mc_gateway_stream_answer (
 }
 
 McPresentation *
-mc_gateway_stream_get_presentation (McGatewayStream *stream)
+mc_gateway_stream_present (McGatewayStream *stream,
+    void (*notify) (gpointer user, const GError *error), gpointer user)
 {
   g_return_val_if_fail (stream->origin_url, NULL);
+  stream->notify = notify;
+  stream->user = user;
   if (!stream->presentation)
     stream->presentation =
         mc_presentation_new (stream->session, stream->settings,
@@ -264,12 +274,13 @@ mc_gateway_stream_new (McSession *session, const McSettings *settings,
   stream->url = g_strconcat (folder, name, NULL);
   stream->path = strchr (stream->url + strlen ("http://"), '/');
   stream->name = strrchr (stream->url, '/') + 1;
+  GST_INFO ("serving %s", stream->name);
   stream->responses = g_ptr_array_new ();
   stream->watch = mc_session_create_watch (session);
   g_source_set_callback (stream->watch, run, stream, NULL);
   g_source_attach (stream->watch, g_main_context_get_thread_default ());
   if (mc_url_names_manifest (parsed->url))
-    mc_gateway_stream_get_presentation (stream);
+    mc_gateway_stream_present (stream, NULL, NULL);
   return stream;
 }
 
@@ -282,8 +293,7 @@ mc_gateway_stream_free (McGatewayStream *stream)
   g_clear_pointer (&stream->spare, mc_session_reader_close);
   g_clear_pointer (&stream->probe, mc_session_reader_close);
   g_clear_pointer (&stream->presentation, mc_presentation_free);
-  g_source_destroy (stream->watch);
-  g_source_unref (stream->watch);
+  mc_clear_source (&stream->watch);
   if (stream->owns_account)
     mc_session_drop_account (stream->session, stream->account);
   mc_session_release (stream->session);
@@ -301,15 +311,7 @@ mc_gateway_stream_update (McGatewayStream *stream, const McSettings *settings)
   mc_settings_merge (stream->settings, settings, MC_SETTING_MUTABLE);
   mc_session_update_account (stream->session, stream->account, settings);
   if (stream->presentation)
-    mc_presentation_update (stream->presentation, settings);
-}
-
-void
-mc_gateway_stream_watch (McGatewayStream *stream,
-    void (*notify) (gpointer user, const GError *error), gpointer user)
-{
-  stream->notify = notify;
-  stream->user = user;
+    mc_presentation_update (stream->presentation);
 }
 
 const gchar *

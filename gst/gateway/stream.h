@@ -39,9 +39,7 @@ gboolean mc_gateway_stream_is_adaptive (McGatewayStream *stream);
 const GError *mc_gateway_stream_get_error (McGatewayStream *stream);
 
 /* Takes the stream to be HLS or DASH, whatever its URL ends in. Call it before
- * any request. */
-McPresentation *mc_gateway_stream_get_presentation (McGatewayStream *stream);
-/* `notify` is called from the main context when the presentation wakes, and
- * with an error when a response has failed. */
-void mc_gateway_stream_watch (McGatewayStream *stream,
+ * any request. `notify`, if set, is called from the main context when the
+ * presentation wakes, and with an error when a response has failed. */
+McPresentation *mc_gateway_stream_present (McGatewayStream *stream,
     void (*notify) (gpointer user, const GError *error), gpointer user);

@@ -144,6 +144,8 @@ GST_START_TEST (test_password_goes_only_to_the_named_host)
 }
 GST_END_TEST;
 
+/* hlsdemux fetches a media playlist with one source, and fragments with others.
+ */
 GST_START_TEST (test_proxy_is_used_only_for_the_origin)
 {
   g_autoptr (McOrigin) proxy = streams_origin_new ();
@@ -152,11 +154,17 @@ GST_START_TEST (test_proxy_is_used_only_for_the_origin)
 
   g_setenv ("http_proxy", url, TRUE);
   g_setenv ("MICROCAST_PROXY", url, TRUE);
-  g_autoptr (Player) player =
-      start ("uridecodebin", origin, "/master/v.m3u8", 0, "");
+  g_autoptr (Player) player = start ("uridecodebin", origin,
+      __i__ ? "/number/v.mpd" : "/master/v.m3u8", 0, "");
   player_wait_for_end (player);
   assert_equals_int (player->frames->len, CLIP_FRAMES);
   assert_equals_int (mc_origin_count_requests (proxy, "/stream/"), 0);
+  assert_equals_int (mc_origin_get_counters (origin).requests, 0);
+
+  g_autoptr (GstElementFactory) source =
+      gst_element_factory_find ("microcastgatewaysrc");
+  assert_equals_string (
+      gst_element_factory_get_longname (source), "MicroCast gateway source");
 }
 GST_END_TEST;
 
@@ -240,6 +248,57 @@ GST_START_TEST (test_failures_name_their_cause)
 }
 GST_END_TEST;
 
+GST_START_TEST (test_log_has_the_decisions)
+{
+  g_autoptr (McOrigin) origin = streams_origin_new ();
+
+  log_start ();
+  g_autoptr (Player) first =
+      start ("uridecodebin", origin, "/master/v.m3u8", 0, "");
+  player_wait_for_end (first);
+  g_autoptr (Player) second =
+      start ("uridecodebin", origin, "/master/v.m3u8", 1, NO_UPLINK);
+  player_wait_for_end (second);
+
+  assert_logged ("adaptive INFO .* came from the origin: .*mpegurl, on demand");
+  assert_logged ("adaptive INFO .* chose the rendition of \\d+ bit/s.*: the ");
+  assert_logged ("adaptive INFO .* looking ahead on \\d+ streams");
+  assert_logged ("adaptive DEBUG .* the player wants f[0-9a-f]+-11");
+  assert_logged ("adaptive DEBUG .* f[0-9a-f]+-\\d+ is fetched ahead");
+  assert_logged ("adaptive INFO .* failed, next try in 1 s: .*absent0");
+  assert_logged ("adaptive INFO .* is borrowed from device");
+  assert_logged ("adaptive INFO .* chose .*: a neighbour has chosen it");
+}
+GST_END_TEST;
+
+GST_START_TEST (test_log_explains_a_stall_and_holds_no_secret)
+{
+  g_autoptr (McOrigin) origin = streams_origin_new ();
+  g_autofree gchar *plain = device_uri (
+      origin, "/v.m3u8?token=hunter2", 0, "&key=hunter2&cookies=id%3Dhunter2");
+  g_autoptr (GString) uri = g_string_new (plain);
+
+  log_start ();
+  add_playlist (origin, "/v.m3u8", "/gone", "?signature=hunter2");
+  add_playlist (origin, "/local.m3u8", "file://", "?signature=hunter2");
+  mc_origin_set_behaviour (origin,
+      &(McOriginBehaviour){
+          .basic_auth = "me:hunter2", .cookie = "id=hunter2" });
+  g_string_replace (uri, "//", "//me:hunter2@", 1);
+  g_autoptr (Player) holed = player_new ("uridecodebin", uri->str);
+  g_string_replace (uri, "/v.m3u8", "/local.m3u8", 1);
+  g_autoptr (Player) refused = player_new ("uridecodebin", uri->str);
+
+  assert_logged ("adaptive INFO .* f0+1-5 failed, try 1 of 3: .*404");
+  assert_logged ("gateway DEBUG .* GET v.m3u8 f0+1-5\n");
+  assert_logged ("gateway INFO .* refused with 404: .*404");
+  assert_logged ("adaptive INFO .* failed, .* Line 14: It names a file: URL");
+  /* The second is the password as Basic authentication spells it. */
+  assert_not_logged ("hunter2|bWU6aHVudGVyMg");
+  assert_not_logged ("/stream/|microcast(adaptive|gateway) .*[0-9a-f]{32}");
+}
+GST_END_TEST;
+
 GST_START_TEST (test_saved_manifest_is_the_original)
 {
   g_autoptr (McOrigin) origin = streams_origin_new ();
@@ -273,10 +332,12 @@ adaptive_playback_suite (void)
   tcase_add_test (tc, test_fast_link_gets_the_high_rendition);
   tcase_add_test (tc, test_redirect_from_a_url_that_says_nothing);
   tcase_add_test (tc, test_password_goes_only_to_the_named_host);
-  tcase_add_test (tc, test_proxy_is_used_only_for_the_origin);
+  tcase_add_loop_test (tc, test_proxy_is_used_only_for_the_origin, 0, 2);
   tcase_add_test (tc, test_content_id_joins_signed_urls);
   tcase_add_test (tc, test_neighbour_fetches_for_a_seek);
   tcase_add_test (tc, test_failures_name_their_cause);
+  tcase_add_test (tc, test_log_has_the_decisions);
+  tcase_add_test (tc, test_log_explains_a_stall_and_holds_no_secret);
   tcase_add_test (tc, test_saved_manifest_is_the_original);
   return suite;
 }

@@ -87,6 +87,53 @@ device_uri (
       getpid (), device, more);
 }
 
+static GMutex log_lock;
+static GCond log_grown;
+static GString *log_text;
+
+static void
+keep_line (GstDebugCategory *category, GstDebugLevel level, const gchar *file,
+    const gchar *function, gint line, GObject *object, GstDebugMessage *message,
+    gpointer user)
+{
+  const gchar *text = gst_debug_message_get (message);
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&log_lock);
+
+  g_string_append_printf (log_text, "%s %s %s\n",
+      gst_debug_category_get_name (category), gst_debug_level_get_name (level),
+      text);
+  g_cond_broadcast (&log_grown);
+}
+
+void
+log_start (void)
+{
+  log_text = g_string_new (NULL);
+  gst_debug_remove_log_function (gst_debug_log_default);
+  gst_debug_add_log_function (keep_line, NULL, NULL);
+  gst_debug_set_threshold_from_string ("microcast*:9", TRUE);
+}
+
+void
+assert_logged (const gchar *pattern)
+{
+  gint64 until = g_get_monotonic_time () + PATIENCE_S * G_USEC_PER_SEC;
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&log_lock);
+
+  while (!g_regex_match_simple (pattern, log_text->str, 0, 0))
+    fail_unless (g_cond_wait_until (&log_grown, &log_lock, until),
+        "no \"%s\" in the log", pattern);
+}
+
+void
+assert_not_logged (const gchar *pattern)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&log_lock);
+
+  fail_if (g_regex_match_simple (pattern, log_text->str, 0, 0),
+      "\"%s\" is in the log", pattern);
+}
+
 static void
 on_buffer (GstElement *sink, GstBuffer *buffer, GstPad *pad, Player *player)
 {

@@ -27,6 +27,13 @@ guint64 streams_size (const gchar *name);
 gchar *device_uri (
     McOrigin *origin, const gchar *path, guint device, const gchar *more);
 
+/* From now on keeps the lines of `GST_DEBUG=microcast*:9`. */
+void log_start (void);
+/* Waits for a line, "category level text", that this regular expression finds.
+ */
+void assert_logged (const gchar *pattern);
+void assert_not_logged (const gchar *pattern);
+
 typedef struct {
   GstElement *pipeline;
   GMutex lock;

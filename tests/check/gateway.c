@@ -210,6 +210,30 @@ GST_START_TEST (test_is_no_proxy)
 }
 GST_END_TEST;
 
+GST_START_TEST (test_log_has_answers_and_no_token)
+{
+  log_start ();
+  g_autoptr (McGateway) other = mc_gateway_new (0, NULL);
+  const gchar *url = url_of ("/a film.bin?signature=hunter2");
+  g_autofree gchar *folder = g_path_get_dirname (url);
+  g_autofree gchar *token = g_path_get_basename (folder);
+  g_autofree gchar *doubled = g_strconcat (folder, "/", token, NULL);
+  g_autofree gchar *mistyped = g_strconcat (folder, "0/film", NULL);
+
+  check_answer ("-r 5-14", url, "206");
+  check_answer ("-H 'Host: rebound.test'", url, "403");
+  check_answer ("", doubled, "404");
+  check_answer ("", mistyped, "404");
+  assert_logged ("gateway INFO +listening on 127.0.0.1:\\d+");
+  assert_logged ("gateway DEBUG +(\\w+): GET a_film.bin(?s).*\\1: answered 206 "
+                 "with 10 bytes");
+  assert_logged ("gateway INFO .* refused with 403: .* only to 127.0.0.1");
+  assert_logged ("gateway INFO .* refused with 404: No such stream");
+  assert_not_logged (token);
+  assert_not_logged ("hunter2");
+}
+GST_END_TEST;
+
 GST_START_TEST (test_failures)
 {
   McGatewayStream *missing = open_path ("/missing.mp4");
@@ -399,6 +423,7 @@ gateway_suite (void)
   tcase_add_loop_test (tc, test_ranges, 0, 2);
   tcase_add_test (tc, test_sizes_and_types);
   tcase_add_test (tc, test_is_no_proxy);
+  tcase_add_test (tc, test_log_has_answers_and_no_token);
   tcase_add_test (tc, test_failures);
   tcase_add_test (tc, test_serves_while_downloading_and_cuts_off);
   tcase_add_test (tc, test_client_that_stops_reading_stops_the_download);

@@ -12,6 +12,8 @@ typedef struct {
   McViewer others[2];
 } Group;
 
+static const gchar *why;
+
 static guint32
 settle (Group group, guint elapsed_ms)
 {
@@ -31,20 +33,23 @@ settle (Group group, guint elapsed_ms)
        i++)
     g_array_append_val (viewers, group.others[i]);
   return mc_rendition_settle (
-      &stats, viewers, TOP_BPS, elapsed_ms * MC_MSECOND);
+      &stats, viewers, TOP_BPS, elapsed_ms * MC_MSECOND, &why);
 }
 
 GST_START_TEST (test_measures_first)
 {
   assert_equals_int (settle ((Group){ 1000000 }, 1900), 0);
   assert_equals_int (settle ((Group){ 1000000 }, 2000), 800);
+  assert_equals_string (why, "the uplinks are slow");
   assert_equals_int (settle ((Group){ 1000000, 0, 5 << 20 }, 400), 800);
   fail_unless (settle ((Group){ 9000000 }, 400) == G_MAXUINT32);
+  assert_equals_string (why, "the links carry the best");
   assert_equals_int (settle ((Group){ 9000000 }, 300), 0);
   assert_equals_int (settle ((Group){ 500000 }, 900), 0);
   assert_equals_int (settle ((Group){ 500000 }, 1000), 400);
   assert_equals_int (settle ((Group){ 0 }, 4900), 0);
   assert_equals_int (settle ((Group){ 0 }, 5000), 1);
+  assert_equals_string (why, "no link has a rate");
 }
 GST_END_TEST;
 
@@ -53,6 +58,7 @@ GST_START_TEST (test_the_air_limits_only_a_group)
   assert_equals_int (settle ((Group){ 3000000, 1000000 }, 2000), 2400);
   assert_equals_int (
       settle ((Group){ 3000000, 1000000, .others = { { 60 } } }, 2000), 800);
+  assert_equals_string (why, "the air is slow");
 }
 GST_END_TEST;
 
@@ -64,6 +70,7 @@ GST_START_TEST (test_one_decides_and_the_rest_follow)
   assert_equals_int (settle (third, 3000), 800);
   third.others[1].limit_kbps = 222;
   assert_equals_int (settle (third, 0), 222);
+  assert_equals_string (why, "a neighbour has chosen it");
   third.others[0].limit_kbps = 333;
   assert_equals_int (settle (third, 0), 333);
 }
