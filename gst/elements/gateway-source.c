@@ -1,5 +1,21 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
+/**
+ * SECTION:element-microcastgatewaysrc
+ * @title: microcastgatewaysrc
+ *
+ * A souphttpsrc that takes no proxy and has no timeout, by which hlsdemux and
+ * dashdemux reach the gateway of a microcastsrc. It is not for pipelines.
+ *
+ * Those demuxers make their sources from a URI alone, and the one for playlists
+ * is in no bin, where it could be configured. A souphttpsrc sends even requests
+ * for 127.0.0.1 to $http_proxy, whatever $no_proxy says, and then ignores a
+ * session from a GstContext. So they are given a scheme that only this takes.
+ *
+ * souphttpsrc has no header, and its type exists only once its plugin is
+ * loaded. So this is derived when first needed, and belongs to no plugin.
+ */
+
 #include "elements/gateway-source.h"
 
 #include <gst/base/gstbasesrc.h>
@@ -77,6 +93,9 @@ query (GstBaseSrc *source, GstQuery *question)
 static void
 init_class (gpointer klass, gpointer data)
 {
+  gst_element_class_set_static_metadata (klass, "MicroCast gateway source",
+      "Source/Network", "Reaches the gateway of a microcastsrc without a proxy",
+      "The MicroCast for GStreamer project");
   GST_BASE_SRC_CLASS (klass)->query = query;
 }
 

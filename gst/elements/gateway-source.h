@@ -1,11 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Keeps hlsdemux and dashdemux from taking a proxy to the gateway.
- *
- * They make a souphttpsrc that nobody else can configure, and that sends even
- * requests for 127.0.0.1 to $http_proxy, whatever $no_proxy says. So they are
- * given a scheme of our own, for a souphttpsrc that uses no proxy. It exists
- * only in this process, and is no element of the plugin. */
+/* Leads hlsdemux and dashdemux to the gateway, past any proxy. */
 
 #pragma once
 
