@@ -8,10 +8,10 @@
 #define MIN_RATE_KBIT 0.001
 #define MAX_RATE_KBIT 1e9
 
-typedef struct {
-  gchar *cell, *air, *loss, *cell_loss, *gamma;
-  gboolean json;
-} Options;
+/* Sets a usage error, and is FALSE. */
+#define REFUSE(error, ...)                                                     \
+  (g_set_error (error, G_OPTION_ERROR, G_OPTION_ERROR_BAD_VALUE, __VA_ARGS__), \
+      FALSE)
 
 typedef enum { RATE, SHARE } Kind;
 
@@ -23,19 +23,15 @@ is_in_range (gdouble value, Kind kind)
   return value == 0 || (value >= MIN_RATE_KBIT && value <= MAX_RATE_KBIT);
 }
 
-/* Returns an array of one or more gdouble. */
-static GArray *
-parse_list (const gchar *option, const gchar *text, Kind kind, GError **error)
+/* Appends one or more gdouble to `values`. */
+static gboolean
+parse_list (GArray *values, const gchar *option, const gchar *text, Kind kind,
+    GError **error)
 {
-  g_autoptr (GArray) values = g_array_new (FALSE, FALSE, sizeof (gdouble));
-  g_auto (GStrv) words = NULL;
+  if (!text || !*text)
+    return REFUSE (error, "%s needs a value", option);
 
-  if (!text || !*text) {
-    g_set_error (error, G_OPTION_ERROR, G_OPTION_ERROR_BAD_VALUE,
-        "%s needs a value", option);
-    return NULL;
-  }
-  words = g_strsplit (text, ",", -1);
+  g_auto (GStrv) words = g_strsplit (text, ",", -1);
   for (gchar **word = words; *word; word++) {
     gchar *end;
     gdouble value = g_ascii_strtod (g_strstrip (*word), &end);
@@ -43,15 +39,13 @@ parse_list (const gchar *option, const gchar *text, Kind kind, GError **error)
     if (end == *word || *end || !is_in_range (value, kind)) {
       g_autofree gchar *shown = g_strescape (*word, NULL);
 
-      g_set_error (error, G_OPTION_ERROR, G_OPTION_ERROR_BAD_VALUE,
-          "%s: \"%s\" is not %s", option, shown,
+      return REFUSE (error, "%s: \"%s\" is not %s", option, shown,
           kind == SHARE ? "a number from 0 to 1 (write 20% as 0.2)"
                         : "a rate in kbit/s (0, or 0.001 to 1000000000)");
-      return NULL;
     }
     g_array_append_val (values, value);
   }
-  return g_steal_pointer (&values);
+  return TRUE;
 }
 
 static gdouble
@@ -61,29 +55,24 @@ value_at (const GArray *values, guint index)
 }
 
 static gboolean
-parse_cells (McPlanGroup *group, const Options *options, GError **error)
+parse_cells (McPlanGroup *group, const gchar *rate_text, const gchar *loss_text,
+    GError **error)
 {
-  g_autoptr (GArray) rates = parse_list ("--cell", options->cell, RATE, error);
-  g_autoptr (GArray) losses = NULL;
+  g_autoptr (GArray) rates = g_array_new (FALSE, FALSE, sizeof (gdouble));
+  g_autoptr (GArray) losses = g_array_new (FALSE, FALSE, sizeof (gdouble));
 
-  if (!rates)
+  if (!parse_list (rates, "--cell", rate_text, RATE, error))
     return FALSE;
-  if (rates->len > MC_PLAN_MAX_DEVICES) {
-    g_set_error (error, G_OPTION_ERROR, G_OPTION_ERROR_BAD_VALUE,
+  if (rates->len > MC_PLAN_MAX_DEVICES)
+    return REFUSE (error,
         "--cell names %u devices, and the largest group is %d", rates->len,
         MC_PLAN_MAX_DEVICES);
+  if (!parse_list (losses, "--cell-loss", loss_text, SHARE, error))
     return FALSE;
-  }
-  losses = parse_list ("--cell-loss",
-      options->cell_loss ? options->cell_loss : "0", SHARE, error);
-  if (!losses)
-    return FALSE;
-  if (losses->len != 1 && losses->len != rates->len) {
-    g_set_error (error, G_OPTION_ERROR, G_OPTION_ERROR_BAD_VALUE,
+  if (losses->len != 1 && losses->len != rates->len)
+    return REFUSE (error,
         "--cell-loss has %u values, and takes one, or one per device (%u)",
         losses->len, rates->len);
-    return FALSE;
-  }
 
   group->n_devices = rates->len;
   for (guint i = 0; i < rates->len; i++)
@@ -97,18 +86,16 @@ static gboolean
 parse_links (McPlanGroup *group, const gchar *option, const gchar *text,
     Kind kind, GError **error)
 {
-  g_autoptr (GArray) values = parse_list (option, text, kind, error);
+  g_autoptr (GArray) values = g_array_new (FALSE, FALSE, sizeof (gdouble));
   guint n = group->n_devices;
 
-  if (!values)
+  if (!parse_list (values, option, text, kind, error))
     return FALSE;
-  if (values->len != 1 && values->len != n && values->len != n * n) {
-    g_set_error (error, G_OPTION_ERROR, G_OPTION_ERROR_BAD_VALUE,
+  if (values->len != 1 && values->len != n && values->len != n * n)
+    return REFUSE (error,
         "%s has %u values, and takes one, one per device (%u), or one per "
         "sender and receiver (%u)",
         option, values->len, n, n * n);
-    return FALSE;
-  }
 
   for (guint i = 0; i < n; i++) {
     for (guint j = 0; j < n; j++) {
@@ -127,39 +114,38 @@ parse_links (McPlanGroup *group, const gchar *option, const gchar *text,
 static gboolean
 parse_gamma (McPlanGroup *group, const gchar *text, GError **error)
 {
-  g_autoptr (GArray) values = parse_list ("--gamma", text, SHARE, error);
+  g_autoptr (GArray) values = g_array_new (FALSE, FALSE, sizeof (gdouble));
 
-  if (!values)
+  if (!parse_list (values, "--gamma", text, SHARE, error))
     return FALSE;
-  if (values->len != 1) {
-    g_set_error (error, G_OPTION_ERROR, G_OPTION_ERROR_BAD_VALUE,
-        "--gamma takes one value");
-    return FALSE;
-  }
+  if (values->len != 1)
+    return REFUSE (error, "--gamma takes one value");
   group->gamma = value_at (values, 0);
   return TRUE;
 }
 
 static gboolean
-parse_options (Options *o, int argc, char **argv, GError **error)
+parse (
+    McPlanGroup *group, gboolean *json, int argc, char **argv, GError **error)
 {
+  g_autofree gchar *cell = NULL, *cell_loss = NULL;
+  g_autofree gchar *air = NULL, *loss = NULL, *gamma = NULL;
   const GOptionEntry entries[] = {
-    { "cell", 0, 0, G_OPTION_ARG_STRING, &o->cell,
+    { "cell", 0, 0, G_OPTION_ARG_STRING, &cell,
         "Each device's cellular rate; 0 for none (required)", "KBIT,..." },
-    { "air", 0, 0, G_OPTION_ARG_STRING, &o->air,
+    { "air", 0, 0, G_OPTION_ARG_STRING, &air,
         "The local network's rate (required)", "KBIT" },
-    { "loss", 0, 0, G_OPTION_ARG_STRING, &o->loss,
+    { "loss", 0, 0, G_OPTION_ARG_STRING, &loss,
         "The share of local packets lost (default 0)", "P" },
-    { "cell-loss", 0, 0, G_OPTION_ARG_STRING, &o->cell_loss,
+    { "cell-loss", 0, 0, G_OPTION_ARG_STRING, &cell_loss,
         "The share of cellular packets lost (default 0)", "P[,...]" },
-    { "gamma", 0, 0, G_OPTION_ARG_STRING, &o->gamma,
+    { "gamma", 0, 0, G_OPTION_ARG_STRING, &gamma,
         "The share of airtime that the group gets (default 1)", "G" },
-    { "json", 0, 0, G_OPTION_ARG_NONE, &o->json, "Print JSON", NULL },
+    { "json", 0, 0, G_OPTION_ARG_NONE, json, "Print JSON", NULL },
     G_OPTION_ENTRY_NULL,
   };
   g_autoptr (GOptionContext) context = g_option_context_new (NULL);
   g_autofree char **args = g_memdup2 (argv, argc * sizeof (char *));
-  g_autofree gchar *extra = NULL;
 
   g_set_prgname ("microcast plan");
   g_option_context_set_summary (context,
@@ -172,31 +158,13 @@ parse_options (Options *o, int argc, char **argv, GError **error)
   if (!g_option_context_parse (context, &argc, &args, error))
     return FALSE;
   if (argc > 1) {
-    extra = g_strescape (args[1], NULL);
-    g_set_error (error, G_OPTION_ERROR, G_OPTION_ERROR_FAILED,
-        "Unexpected argument \"%s\"", extra);
+    g_autofree gchar *extra = g_strescape (args[1], NULL);
+    return REFUSE (error, "Unexpected argument \"%s\"", extra);
   }
-  return argc <= 1;
-}
-
-static gboolean
-parse (
-    McPlanGroup *group, gboolean *json, int argc, char **argv, GError **error)
-{
-  Options o = { 0 };
-  gboolean ok = parse_options (&o, argc, argv, error) &&
-      parse_cells (group, &o, error) &&
-      parse_links (group, "--air", o.air, RATE, error) &&
-      parse_links (group, "--loss", o.loss ? o.loss : "0", SHARE, error) &&
-      parse_gamma (group, o.gamma ? o.gamma : "1", error);
-
-  *json = o.json;
-  g_free (o.cell);
-  g_free (o.air);
-  g_free (o.loss);
-  g_free (o.cell_loss);
-  g_free (o.gamma);
-  return ok;
+  return parse_cells (group, cell, cell_loss ? cell_loss : "0", error) &&
+      parse_links (group, "--air", air, RATE, error) &&
+      parse_links (group, "--loss", loss ? loss : "0", SHARE, error) &&
+      parse_gamma (group, gamma ? gamma : "1", error);
 }
 
 /* Each scheme can follow the schedule of any listed after it, so it is never
@@ -250,7 +218,7 @@ mc_plan_main (int argc, char **argv)
   g_autofree McPlanGroup *group = g_new0 (McPlanGroup, 1);
   g_autoptr (GError) error = NULL;
   gdouble rates[MC_PLAN_N_SCHEMES];
-  gboolean json;
+  gboolean json = FALSE;
 
   if (!parse (group, &json, argc, argv, &error)) {
     g_printerr (

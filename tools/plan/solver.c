@@ -140,14 +140,6 @@ schedule (Solver *s)
   }
 }
 
-static void
-iterate (Solver *s)
-{
-  control_downlinks (s, control_flow (s));
-  schedule (s);
-  s->result.iterations++;
-}
-
 /* What the worst-served device gets under the epoch's mean schedule. */
 static gdouble
 lower_bound (const Solver *s, guint64 length)
@@ -218,8 +210,10 @@ run_epoch (Solver *s, guint epoch)
   memset (&s->queue_sums, 0, sizeof (s->queue_sums));
   memset (s->served, 0, sizeof (s->served));
 
-  for (guint64 t = 0; t < length; t++)
-    iterate (s);
+  for (guint64 t = 0; t < length; t++, r->iterations++) {
+    control_downlinks (s, control_flow (s));
+    schedule (s);
+  }
   r->rate = fmax (r->rate, lower_bound (s, length));
   r->upper_bound = fmin (r->upper_bound, upper_bound (s, &s->queue_sums));
 }
@@ -250,18 +244,14 @@ set_first_bounds (Solver *s, gboolean cooperate)
 McPlanResult
 mc_plan_solve (const McPlanGroup *group, McPlanScheme scheme)
 {
-  g_autoptr (McScheduler) scheduler = NULL;
-  g_autofree Solver *s = NULL;
-  guint epoch = 0;
-
   g_return_val_if_fail (
       group->n_devices >= 1 && group->n_devices <= N, (McPlanResult){ 0 });
 
-  s = g_new0 (Solver, 1);
-  s->group = group;
-  s->n = group->n_devices;
-  scheduler = mc_scheduler_new (group, scheme);
-  s->scheduler = scheduler;
+  g_autoptr (McScheduler) scheduler = mc_scheduler_new (group, scheme);
+  g_autofree Solver *s = g_new (Solver, 1);
+  guint epoch = 0;
+
+  *s = (Solver){ group, group->n_devices, scheduler };
   for (guint i = 0; i < s->n; i++)
     s->downlink[i] = net_rate (group->cell[i]);
   set_first_bounds (s, scheme != MC_PLAN_NO_COOP);
