@@ -145,7 +145,7 @@ gst_microcast_distrib_chain (GstPad *pad, GstObject *parent, GstBuffer *buffer)
 static gboolean
 handle_caps (GstMicrocastDistrib *self, GstEvent *event)
 {
-  McCodedReceiverConfig config = { .max_delay_us = CODED_MAX_DELAY_US };
+  McCodedSettings decoding = { MC_CODED_MODE_DECODE, CODED_MAX_DELAY_US };
   GstCaps *caps;
 
   gst_event_parse_caps (event, &caps);
@@ -153,7 +153,7 @@ handle_caps (GstMicrocastDistrib *self, GstEvent *event)
   if (mc_coded_caps_is_coded (caps)) {
     self->caps = mc_coded_caps_get_original (caps);
     if (!self->receiver)
-      self->receiver = mc_coded_receiver_new (&config);
+      self->receiver = mc_coded_receiver_new (&decoding);
   } else {
     self->caps = gst_caps_ref (caps);
     g_clear_pointer (&self->receiver, mc_coded_receiver_free);

@@ -59,8 +59,9 @@ G_DECLARE_FINAL_TYPE (
 struct _GstMicrocastNc {
   GstElement parent;
   GstPad *sinkpad, *srcpad;
-  /* Under the object lock. They take effect when a stream starts. */
-  McCodedSettings settings;
+  /* The writable properties, by id. They are under the object lock, and take
+   * effect when a stream starts. */
+  GValue values[PROP_STATS];
 
   GMutex lock;
   McOutlet *outlet;
@@ -83,10 +84,18 @@ GST_ELEMENT_REGISTER_DEFINE (
 static McCodedSettings
 read_settings (GstMicrocastNc *self)
 {
-  McCodedSettings settings;
+  const GValue *values = self->values;
 
   GST_OBJECT_LOCK (self);
-  settings = self->settings;
+  McCodedSettings settings = {
+    .mode = g_value_get_enum (&values[PROP_MODE]),
+    .max_delay_us = g_value_get_uint (&values[PROP_MAX_DELAY]) * MC_MSECOND,
+    .systematic = g_value_get_boolean (&values[PROP_SYSTEMATIC]),
+    .redundancy = g_value_get_double (&values[PROP_REDUNDANCY]),
+    .geometry = { g_value_get_uint (&values[PROP_GENERATION_SIZE]),
+        g_value_get_uint (&values[PROP_SYMBOL_SIZE]) },
+    .keep_listening = g_value_get_boolean (&values[PROP_KEEP_LISTENING]),
+  };
   GST_OBJECT_UNLOCK (self);
   return settings;
 }
@@ -316,9 +325,8 @@ encode_locked (GstMicrocastNc *self, GstBuffer *buffer, const GstMapInfo *map)
   if (self->in_bytes && GST_BUFFER_IS_DISCONT (buffer) &&
       GST_BUFFER_OFFSET_IS_VALID (buffer))
     mc_coded_sender_set_offset (sender, GST_BUFFER_OFFSET (buffer));
-  mc_coded_sender_set_framed (
-      sender, !self->in_bytes || self->has_streamheader);
-  mc_coded_sender_begin (sender, buffer);
+  mc_coded_sender_begin (
+      sender, buffer, !self->in_bytes || self->has_streamheader);
 
   do {
     gsize size = MIN (map->size - done, SLICE_SIZE);
@@ -465,7 +473,7 @@ src_query (GstPad *pad, GstObject *parent, GstQuery *query)
       return answer_scheduling (self, query);
     case GST_QUERY_LATENCY:
       return answer_latency (
-          self, query, recodes ? 0 : settings.max_delay_ms * GST_MSECOND);
+          self, query, recodes ? 0 : settings.max_delay_us * GST_USECOND);
     default:
       return gst_pad_query_default (pad, parent, query);
   }
@@ -513,34 +521,12 @@ static void
 gst_microcast_nc_set_property (
     GObject *object, guint id, const GValue *value, GParamSpec *pspec)
 {
-  McCodedSettings *settings = &GST_MICROCAST_NC (object)->settings;
+  g_return_if_fail (id < PROP_STATS);
 
+  GValue *kept = &GST_MICROCAST_NC (object)->values[id];
   GST_OBJECT_LOCK (object);
-  switch (id) {
-    case PROP_MODE:
-      settings->mode = g_value_get_enum (value);
-      break;
-    case PROP_GENERATION_SIZE:
-      settings->geometry.generation_size = g_value_get_uint (value);
-      break;
-    case PROP_SYMBOL_SIZE:
-      settings->geometry.symbol_size = g_value_get_uint (value);
-      break;
-    case PROP_REDUNDANCY:
-      settings->redundancy = g_value_get_double (value);
-      break;
-    case PROP_SYSTEMATIC:
-      settings->systematic = g_value_get_boolean (value);
-      break;
-    case PROP_MAX_DELAY:
-      settings->max_delay_ms = g_value_get_uint (value);
-      break;
-    case PROP_KEEP_LISTENING:
-      settings->keep_listening = g_value_get_boolean (value);
-      break;
-    default:
-      G_OBJECT_WARN_INVALID_PROPERTY_ID (object, id, pspec);
-  }
+  g_value_unset (kept);
+  g_value_copy (value, g_value_init (kept, pspec->value_type));
   GST_OBJECT_UNLOCK (object);
 }
 
@@ -549,37 +535,16 @@ gst_microcast_nc_get_property (
     GObject *object, guint id, GValue *value, GParamSpec *pspec)
 {
   GstMicrocastNc *self = GST_MICROCAST_NC (object);
-  McCodedSettings settings = read_settings (self);
 
-  switch (id) {
-    case PROP_MODE:
-      g_value_set_enum (value, settings.mode);
-      break;
-    case PROP_GENERATION_SIZE:
-      g_value_set_uint (value, settings.geometry.generation_size);
-      break;
-    case PROP_SYMBOL_SIZE:
-      g_value_set_uint (value, settings.geometry.symbol_size);
-      break;
-    case PROP_REDUNDANCY:
-      g_value_set_double (value, settings.redundancy);
-      break;
-    case PROP_SYSTEMATIC:
-      g_value_set_boolean (value, settings.systematic);
-      break;
-    case PROP_MAX_DELAY:
-      g_value_set_uint (value, settings.max_delay_ms);
-      break;
-    case PROP_KEEP_LISTENING:
-      g_value_set_boolean (value, settings.keep_listening);
-      break;
-    case PROP_STATS:
-      g_mutex_lock (&self->lock);
-      g_value_take_boxed (value, mc_coded_codec_get_stats (&self->codec));
-      g_mutex_unlock (&self->lock);
-      break;
-    default:
-      G_OBJECT_WARN_INVALID_PROPERTY_ID (object, id, pspec);
+  g_return_if_fail (id <= PROP_STATS);
+  if (id == PROP_STATS) {
+    g_mutex_lock (&self->lock);
+    g_value_take_boxed (value, mc_coded_codec_get_stats (&self->codec));
+    g_mutex_unlock (&self->lock);
+  } else {
+    GST_OBJECT_LOCK (self);
+    g_value_copy (&self->values[id], value);
+    GST_OBJECT_UNLOCK (self);
   }
 }
 

@@ -24,7 +24,8 @@ set_up (void)
   g_random_set_seed (1);
   for (gsize i = 0; i < sizeof (content); i++)
     content[i] = g_random_int ();
-  receiver = mc_coded_receiver_new (&(McCodedReceiverConfig){ DELAY_US });
+  receiver = mc_coded_receiver_new (
+      &(McCodedSettings){ MC_CODED_MODE_DECODE, DELAY_US });
   stats = mc_coded_receiver_get_stats (receiver);
   packets = g_ptr_array_new_with_free_func ((GDestroyNotify) gst_buffer_unref);
 }
@@ -39,8 +40,8 @@ tear_down (void)
 static McCodedSender *
 new_sender (gdouble redundancy, gboolean systematic)
 {
-  return mc_coded_sender_new (&(McCodedSenderConfig){
-      { COUNT, SYMBOL }, redundancy, systematic, DELAY_US });
+  return mc_coded_sender_new (&(McCodedSettings){ MC_CODED_MODE_ENCODE,
+      DELAY_US, systematic, redundancy, { COUNT, SYMBOL } });
 }
 
 static void
@@ -51,7 +52,7 @@ send_bytes (McCodedSender *sender, gsize offset, gsize size,
   GstBuffer *packet;
 
   GST_BUFFER_FLAG_SET (marks, flags);
-  mc_coded_sender_begin (sender, marks);
+  mc_coded_sender_begin (sender, marks, FALSE);
   mc_coded_sender_write (sender, content + offset, size, now);
   mc_coded_sender_close (sender);
   while ((packet = mc_coded_sender_pop (sender)))
@@ -254,7 +255,7 @@ GST_END_TEST;
 GST_START_TEST (test_recoding_repairs_each_hop)
 {
   g_autoptr (McCodedReceiver) relay = mc_coded_receiver_new (
-      &(McCodedReceiverConfig){ DELAY_US, TRUE, __i__, 1 });
+      &(McCodedSettings){ MC_CODED_MODE_RECODE, DELAY_US, __i__, 1 });
   guint n_out = 0;
   GstBuffer *b;
 
@@ -279,7 +280,7 @@ GST_START_TEST (test_two_partial_relays_add_up)
   encode (GENERATION, 0, TRUE);
   for (guint half = 0; half < 2; half++) {
     g_autoptr (McCodedReceiver) relay = mc_coded_receiver_new (
-        &(McCodedReceiverConfig){ DELAY_US, TRUE, FALSE, 0.5 });
+        &(McCodedSettings){ MC_CODED_MODE_RECODE, DELAY_US, FALSE, 0.5 });
     GstBuffer *b;
 
     for (guint i = half; i < COUNT; i += 2)

@@ -40,9 +40,9 @@ int
 LLVMFuzzerTestOneInput (const guint8 *data, size_t size)
 {
   g_autoptr (McCodedReceiver) relay = mc_coded_receiver_new (
-      &(McCodedReceiverConfig){ MC_SECOND, TRUE, size % 2, 0.5 });
-  g_autoptr (McCodedReceiver) decoder =
-      mc_coded_receiver_new (&(McCodedReceiverConfig){ MC_SECOND });
+      &(McCodedSettings){ MC_CODED_MODE_RECODE, MC_SECOND, size % 2, 0.5 });
+  g_autoptr (McCodedReceiver) decoder = mc_coded_receiver_new (
+      &(McCodedSettings){ MC_CODED_MODE_DECODE, MC_SECOND });
   McTime now = 0;
 
   if (!gst_is_initialized ()) {

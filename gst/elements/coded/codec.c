@@ -190,24 +190,14 @@ void
 mc_coded_codec_start (McCodedCodec *self, GstElement *element, McOutlet *outlet,
     const McCodedSettings *settings)
 {
-  McTime max_delay_us = settings->max_delay_ms * MC_MSECOND;
-
   self->element = element;
   self->outlet = outlet;
   self->settings = *settings;
   self->stats_due = g_get_monotonic_time () + STATS_INTERVAL_US;
   if (settings->mode == MC_CODED_MODE_ENCODE)
-    self->sender = mc_coded_sender_new (
-        &(McCodedSenderConfig){ .geometry = settings->geometry,
-            .redundancy = settings->redundancy,
-            .systematic = settings->systematic,
-            .max_delay_us = max_delay_us });
+    self->sender = mc_coded_sender_new (settings);
   else
-    self->receiver = mc_coded_receiver_new (
-        &(McCodedReceiverConfig){ .max_delay_us = max_delay_us,
-            .recode = settings->mode == MC_CODED_MODE_RECODE,
-            .systematic = settings->systematic,
-            .redundancy = settings->redundancy });
+    self->receiver = mc_coded_receiver_new (settings);
 }
 
 void

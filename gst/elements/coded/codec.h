@@ -10,23 +10,6 @@
 #include "elements/coded/receiver.h"
 #include "elements/coded/sender.h"
 
-typedef enum {
-  MC_CODED_MODE_AUTO,
-  MC_CODED_MODE_ENCODE,
-  MC_CODED_MODE_DECODE,
-  MC_CODED_MODE_RECODE,
-} McCodedMode;
-
-/* The element's properties of the same names. */
-typedef struct {
-  McCodedMode mode;
-  McGeometry geometry;
-  gdouble redundancy;
-  gboolean systematic;
-  gboolean keep_listening;
-  guint max_delay_ms;
-} McCodedSettings;
-
 extern const GEnumValue mc_coded_modes[]; /* by McCodedMode */
 
 typedef struct {

@@ -2,8 +2,6 @@
 
 #include "elements/coded/packet.h"
 
-#include "protocol/wire/types.h"
-
 #include <gst/base/gstbytereader.h>
 #include <gst/base/gstbytewriter.h>
 #include <zlib.h>

@@ -7,9 +7,30 @@
 
 #include <gst/gst.h>
 
+#include "protocol/wire/types.h"
+
 #define MC_CODED_MEDIA_TYPE "application/x-microcast-coded"
 #define MC_CODED_VERSION 1
 #define MC_CODED_OVERHEAD 44 /* bytes, besides symbol and coefficients */
+
+typedef enum {
+  MC_CODED_MODE_AUTO,
+  MC_CODED_MODE_ENCODE,
+  MC_CODED_MODE_DECODE,
+  MC_CODED_MODE_RECODE,
+} McCodedMode;
+
+/* The properties of microcastnc, for a sender and a receiver alike. */
+typedef struct {
+  McCodedMode mode;
+  /* How long a sender's generation may stay open, and how long a receiver waits
+   * for one once a later one has shown up. */
+  McTime max_delay_us;
+  gboolean systematic; /* data, or a recoder's news, goes out as it came */
+  gdouble redundancy; /* repairs for each symbol, rounded up by generation */
+  McGeometry geometry;
+  gboolean keep_listening;
+} McCodedSettings;
 
 typedef enum {
   MC_CODED_SYNC_POINT = 1 << 0, /* a demuxer can start at the first byte */

@@ -24,7 +24,8 @@ typedef struct {
 } Former;
 
 struct McCodedReceiver {
-  McCodedReceiverConfig config;
+  McCodedSettings settings;
+  gboolean recodes;
   McCodedReceiverStats stats;
   GQueue out;
 
@@ -145,16 +146,16 @@ advance (McCodedReceiver *self)
   if (slot && slot->bytes) {
     self->counting = TRUE;
     self->ended = (slot->generation.flags & MC_CODED_END) != 0;
-    if (!self->config.recode)
+    if (!self->recodes)
       deliver (self, slot);
   } else if (self->counting) {
     self->stats.generations_lost++;
   }
 
   /* Part of a generation is still of use to one who has other sources. */
-  if (self->config.recode && slot && slot->decoder) {
+  if (self->recodes && slot && slot->decoder) {
     guint n = mc_coded_count_repairs (&slot->generation,
-        mc_decoder_rank (slot->decoder), self->config.redundancy);
+        mc_decoder_rank (slot->decoder), self->settings.redundancy);
 
     for (guint i = 0; i < n && mc_decoder_rank (slot->decoder) > 0; i++)
       put_recoded (self, slot);
@@ -180,7 +181,7 @@ mc_coded_receiver_get_deadline (const McCodedReceiver *self)
     if (slot_at (self, i))
       since = MIN (since, slot_at (self, i)->first_seen);
   }
-  return since == MC_NEVER ? MC_NEVER : since + self->config.max_delay_us;
+  return since == MC_NEVER ? MC_NEVER : since + self->settings.max_delay_us;
 }
 
 void
@@ -323,9 +324,9 @@ complete (McCodedReceiver *self, Slot *slot)
     self->stats.generations++;
     self->stats.generations_repaired += slot->repaired;
   }
-  if (self->config.recode)
+  if (self->recodes)
     mc_coded_append_seeded (g, data,
-        mc_coded_count_repairs (g, g->count, self->config.redundancy),
+        mc_coded_count_repairs (g, g->count, self->settings.redundancy),
         slot->timestamp, &self->out);
   slot->bytes = g_steal_pointer (&bytes);
 }
@@ -351,9 +352,9 @@ take_packet (McCodedReceiver *self, const McCodedPacket *packet,
     self->stats.packets_redundant++;
   } else {
     /* A recoded packet gives the newest one a weight, so it is news too. */
-    if (self->config.recode && self->config.systematic)
+    if (self->recodes && self->settings.systematic)
       g_queue_push_tail (&self->out, gst_buffer_ref (buffer));
-    else if (self->config.recode)
+    else if (self->recodes)
       put_recoded (self, slot);
     if (mc_decoder_rank (slot->decoder) == g->count)
       complete (self, slot);
@@ -417,11 +418,12 @@ mc_coded_receiver_reset (McCodedReceiver *self)
 }
 
 McCodedReceiver *
-mc_coded_receiver_new (const McCodedReceiverConfig *config)
+mc_coded_receiver_new (const McCodedSettings *settings)
 {
   McCodedReceiver *self = g_new0 (McCodedReceiver, 1);
 
-  self->config = *config;
+  self->settings = *settings;
+  self->recodes = settings->mode == MC_CODED_MODE_RECODE;
   return self;
 }
 

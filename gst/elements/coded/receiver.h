@@ -10,23 +10,12 @@
 #pragma once
 
 #include "elements/coded/packet.h"
-#include "protocol/wire/types.h"
 
 /* Past either limit, the oldest generation is given up. */
 #define MC_CODED_WINDOW 1024 /* generations */
 #define MC_CODED_WINDOW_BYTES (16 * 1024 * 1024)
 
 typedef struct McCodedReceiver McCodedReceiver;
-
-typedef struct {
-  /* How long a generation is waited for once a later one has shown up. */
-  McTime max_delay_us;
-  /* Put out packets again instead of bytes: one for each that is news, and
-   * `redundancy` times as many repairs. */
-  gboolean recode;
-  gboolean systematic; /* news is passed on as it came */
-  gdouble redundancy;
-} McCodedReceiverConfig;
 
 typedef struct {
   guint64 packets_redundant; /* brought nothing new, or came too late */
@@ -40,7 +29,9 @@ typedef struct {
   guint64 sender_changes;
 } McCodedReceiverStats;
 
-McCodedReceiver *mc_coded_receiver_new (const McCodedReceiverConfig *config);
+/* With MC_CODED_MODE_RECODE it puts out packets again instead of bytes: one for
+ * each that is news, and `redundancy` times as many repairs. */
+McCodedReceiver *mc_coded_receiver_new (const McCodedSettings *settings);
 void mc_coded_receiver_free (McCodedReceiver *self);
 
 /* Does not take `buffer`, which is one packet. Pop until NULL afterwards. */

@@ -13,8 +13,7 @@
 #define END_REPAIRS 15
 
 struct McCodedSender {
-  McCodedSenderConfig config;
-  gboolean framed;
+  McCodedSettings settings;
   guint32 stream_id, number;
   guint64 n_generations;
   GQueue out;
@@ -97,7 +96,7 @@ mc_coded_append_seeded (const McCodedGeneration *generation,
 static void
 send_generation (McCodedSender *self, GByteArray *bytes, McCodedFlags flags)
 {
-  guint size = bytes->len, limit = self->config.geometry.symbol_size;
+  guint size = bytes->len, limit = self->settings.geometry.symbol_size;
   McCodedGeneration g = { .stream_id = self->stream_id,
     .number = self->number++,
     .offset = self->offset,
@@ -107,11 +106,11 @@ send_generation (McCodedSender *self, GByteArray *bytes, McCodedFlags flags)
     .flags = flags };
   gsize symbol_size = mc_coded_symbol_size (&g);
   guint n_seeded =
-      mc_coded_count_repairs (&g, g.count, self->config.redundancy);
+      mc_coded_count_repairs (&g, g.count, self->settings.redundancy);
 
   g_byte_array_set_size (bytes, g.count * symbol_size);
   memset (bytes->data + size, 0, bytes->len - size);
-  if (self->config.systematic) {
+  if (self->settings.systematic) {
     for (guint i = 0; i < g.count; i++) {
       McCodedPacket packet = { g, MC_CODED_KIND_SOURCE, i,
         .symbol = bytes->data + i * symbol_size };
@@ -132,7 +131,7 @@ static gboolean
 preamble_fits (const McCodedSender *self)
 {
   return self->preamble->len <=
-      MC_RLNC_MAX_COUNT * self->config.geometry.symbol_size;
+      MC_RLNC_MAX_COUNT * self->settings.geometry.symbol_size;
 }
 
 void
@@ -168,13 +167,13 @@ mc_coded_sender_end (McCodedSender *self)
 }
 
 void
-mc_coded_sender_begin (McCodedSender *self, GstBuffer *buffer)
+mc_coded_sender_begin (McCodedSender *self, GstBuffer *buffer, gboolean framed)
 {
   gboolean delta = GST_BUFFER_FLAG_IS_SET (buffer, GST_BUFFER_FLAG_DELTA_UNIT);
   gboolean header = GST_BUFFER_FLAG_IS_SET (buffer, GST_BUFFER_FLAG_HEADER);
   gboolean in_header = (self->next_flags & MC_CODED_HEADER) != 0;
   gboolean discont = GST_BUFFER_IS_DISCONT (buffer);
-  gboolean lacks_sync = self->framed && !(self->flags & MC_CODED_SYNC_POINT);
+  gboolean lacks_sync = framed && !(self->flags & MC_CODED_SYNC_POINT);
 
   /* Flags describe the start of a generation, so each change needs a new one.
    * A run of sync points is marked by its first. */
@@ -195,7 +194,7 @@ void
 mc_coded_sender_write (
     McCodedSender *self, const guint8 *data, gsize size, McTime now)
 {
-  const McGeometry *geometry = &self->config.geometry;
+  const McGeometry *geometry = &self->settings.geometry;
   gsize capacity = (gsize) geometry->generation_size * geometry->symbol_size;
 
   while (size > 0) {
@@ -232,12 +231,6 @@ mc_coded_sender_set_caps (McCodedSender *self, const GstCaps *caps)
 }
 
 void
-mc_coded_sender_set_framed (McCodedSender *self, gboolean framed)
-{
-  self->framed = framed;
-}
-
-void
 mc_coded_sender_set_offset (McCodedSender *self, guint64 offset)
 {
   mc_coded_sender_close (self);
@@ -247,7 +240,7 @@ mc_coded_sender_set_offset (McCodedSender *self, guint64 offset)
 McTime
 mc_coded_sender_get_deadline (const McCodedSender *self)
 {
-  return self->pending->len > 0 ? self->opened + self->config.max_delay_us
+  return self->pending->len > 0 ? self->opened + self->settings.max_delay_us
                                 : MC_NEVER;
 }
 
@@ -277,11 +270,11 @@ mc_coded_sender_reset (McCodedSender *self)
 }
 
 McCodedSender *
-mc_coded_sender_new (const McCodedSenderConfig *config)
+mc_coded_sender_new (const McCodedSettings *settings)
 {
   McCodedSender *self = g_new0 (McCodedSender, 1);
 
-  self->config = *config;
+  self->settings = *settings;
   self->pending = g_byte_array_new ();
   self->preamble = g_byte_array_new ();
   mc_coded_sender_reset (self);

@@ -6,18 +6,10 @@
 #pragma once
 
 #include "elements/coded/packet.h"
-#include "protocol/wire/types.h"
 
 typedef struct McCodedSender McCodedSender;
 
-typedef struct {
-  McGeometry geometry;
-  gdouble redundancy; /* repairs for each symbol, rounded up by generation */
-  gboolean systematic;
-  McTime max_delay_us; /* how long a generation may stay open */
-} McCodedSenderConfig;
-
-McCodedSender *mc_coded_sender_new (const McCodedSenderConfig *config);
+McCodedSender *mc_coded_sender_new (const McCodedSettings *settings);
 void mc_coded_sender_free (McCodedSender *self);
 
 /* Drops what is pending and begins a stream with a new id. */
@@ -26,15 +18,15 @@ void mc_coded_sender_reset (McCodedSender *self);
 /* Takes the streamheader, which is repeated for late joiners. Without one, the
  * latest run of HEADER buffers is. */
 void mc_coded_sender_set_caps (McCodedSender *self, const GstCaps *caps);
-/* Whether buffer boundaries mean something, as after a muxer and unlike in a
- * file. Then generations are cut so that some start on one. */
-void mc_coded_sender_set_framed (McCodedSender *self, gboolean framed);
 /* The place in the stream of the next byte written. */
 void mc_coded_sender_set_offset (McCodedSender *self, guint64 offset);
 
 /* Notes a buffer's flags and timestamp. Its bytes follow through _write(), in
- * as many pieces as suit the caller. */
-void mc_coded_sender_begin (McCodedSender *self, GstBuffer *buffer);
+ * as many pieces as suit the caller. `framed` says that buffer boundaries mean
+ * something, as after a muxer and unlike in a file. Then generations are cut so
+ * that some start on one. */
+void mc_coded_sender_begin (
+    McCodedSender *self, GstBuffer *buffer, gboolean framed);
 void mc_coded_sender_write (
     McCodedSender *self, const guint8 *data, gsize size, McTime now);
 
