@@ -7,11 +7,18 @@
 #include "options.h"
 #include "output.h"
 #include "part-file.h"
-#include "progress.h"
+#include "session/report.h"
+#include "session/session-reader.h"
 
 #define READ_SIZE ((gsize) 1 << 20)
 /* Leaves room for the suffixes of an unfinished file within NAME_MAX. */
 #define MAX_FILE_NAME_SIZE 230
+
+/* Progress is shown each tick, with the rates over the last SAMPLES ticks. */
+#define TICK_US (200 * MC_MSECOND)
+#define SAMPLES 16
+#define MIN_BAR_WIDTH 8
+#define MAX_BAR_WIDTH 50
 
 static gchar *output;
 static gboolean force, quiet;
@@ -26,13 +33,30 @@ static const GOptionEntry options[] = {
 };
 
 typedef struct {
+  McTime time;
+  guint64 uplink_bytes, group_bytes;
+} Sample;
+
+typedef struct {
   McCommand *command;
   McPartFile *file;
+  McSession *session;
   McSessionReader *reader;
-  McProgress progress;
+  gboolean shows_status;
   gboolean begun, skipped;
   guint64 resumed_at;
+
+  Sample samples[SAMPLES]; /* a ring */
+  guint n_samples;
+  McTime next_event;
 } Download;
+
+typedef struct {
+  McReaderInfo info;
+  gdouble own_bps;
+  gdouble group_bps; /* with this device's own link */
+  guint devices;
+} Reading;
 
 /* The name comes from a URL or a neighbour, and must stay a plain, visible
  * file in the folder. */
@@ -90,11 +114,88 @@ begin (Download *download, GError **error)
   return TRUE;
 }
 
+static void
+show_bar (const Reading *reading)
+{
+  const McReaderInfo *info = &reading->info;
+  g_autofree gchar *done = mc_format_bytes (info->position);
+  g_autofree gchar *own = mc_format_rate (reading->own_bps);
+  g_autofree gchar *group = mc_format_rate (reading->group_bps);
+  g_autoptr (GString) line = g_string_new (NULL);
+
+  g_string_printf (line, "%8s  own %11s  group of %u %11s", done, own,
+      reading->devices, group);
+  if (info->size != MC_SIZE_UNKNOWN && info->size > 0) {
+    gdouble part = (gdouble) info->position / info->size;
+    g_autofree gchar *left = reading->group_bps < 1000
+        ? g_strdup ("-:--")
+        : mc_format_seconds (
+              8.0 * (info->size - info->position) / reading->group_bps);
+    g_autoptr (GString) bar = g_string_new (NULL);
+    gint width;
+
+    g_string_append_printf (line, "  %5s", left);
+    g_string_printf (bar, "%3d%% ", (gint) (100 * part));
+    width = MIN (MAX_BAR_WIDTH,
+        (gint) mc_status_get_width () - (gint) (line->len + bar->len) - 4);
+    if (width >= MIN_BAR_WIDTH) {
+      g_string_append_c (bar, '[');
+      for (gint i = 0; i < width; i++)
+        g_string_append_c (bar, i < (gint) (part * width) ? '#' : '.');
+      g_string_append (bar, "] ");
+    }
+    g_string_prepend (line, bar->str);
+  }
+  mc_status_show (line->str);
+}
+
+static void
+print_event (const Reading *reading)
+{
+  JsonObject *event = mc_json_new_event ("progress");
+
+  json_object_set_int_member (event, "position", reading->info.position);
+  mc_json_set_size (event, "size", reading->info.size);
+  json_object_set_int_member (event, "own-rate", reading->own_bps);
+  json_object_set_int_member (event, "group-rate", reading->group_bps);
+  json_object_set_int_member (event, "devices", reading->devices);
+  mc_json_print (event);
+}
+
+static void
+report_progress (Download *download, McTime now)
+{
+  g_autoptr (McStats) stats = mc_session_get_stats (download->session);
+  McTime interval_us = download->command->settings->stats_interval * MC_SECOND;
+  Reading reading = { .devices = stats->devices->len };
+  const Sample *oldest = download->samples;
+
+  download->samples[download->n_samples++ % SAMPLES] =
+      (Sample){ now, stats->uplink_bytes, stats->group_bytes };
+  if (download->n_samples >= SAMPLES)
+    oldest += download->n_samples % SAMPLES;
+  if (now > oldest->time) {
+    gdouble scale = 8.0 * MC_SECOND / (now - oldest->time);
+
+    reading.own_bps = scale * (stats->uplink_bytes - oldest->uplink_bytes);
+    reading.group_bps =
+        reading.own_bps + scale * (stats->group_bytes - oldest->group_bytes);
+  }
+  mc_session_reader_get_info (download->reader, &reading.info);
+
+  if (download->shows_status) {
+    show_bar (&reading);
+  } else if (!quiet && interval_us && now >= download->next_event) {
+    print_event (&reading);
+    download->next_event = now + interval_us;
+  }
+}
+
 /* MC_READ_WAIT means that a signal came. */
 static McReadResult
 copy (Download *download, GError **error)
 {
-  McTime next_tick = g_get_monotonic_time () + MC_PROGRESS_TICK_US;
+  McTime next_tick = g_get_monotonic_time () + TICK_US;
 
   while (!mc_command_is_interrupted ()) {
     g_autoptr (GBytes) bytes = NULL;
@@ -115,10 +216,10 @@ copy (Download *download, GError **error)
     }
     if (now >= next_tick) {
       if (download->begun)
-        mc_progress_update (&download->progress, now);
-      else if (download->progress.bar)
+        report_progress (download, now);
+      else if (download->shows_status)
         mc_status_show ("Looking for the stream...");
-      next_tick = now + MC_PROGRESS_TICK_US;
+      next_tick = now + TICK_US;
     }
   }
   return MC_READ_WAIT;
@@ -127,7 +228,7 @@ copy (Download *download, GError **error)
 static void
 report_done (const Download *download, const gchar *path, gdouble seconds)
 {
-  g_autoptr (McStats) stats = mc_session_get_stats (download->progress.session);
+  g_autoptr (McStats) stats = mc_session_get_stats (download->session);
   guint64 size = mc_part_file_get_size (download->file);
 
   if (download->command->json) {
@@ -158,9 +259,8 @@ linger (const Download *download)
 
   for (McTime now; (now = g_get_monotonic_time ()) < until &&
        !mc_command_is_interrupted () &&
-       mc_session_reader_linger (
-           download->reader, MIN (until, now + MC_PROGRESS_TICK_US));)
-    if (download->progress.bar)
+       mc_session_reader_linger (download->reader, MIN (until, now + TICK_US));)
+    if (download->shows_status)
       mc_status_show ("Staying while the group needs it. Ctrl-C leaves.");
   mc_status_show (NULL);
 }
@@ -176,11 +276,9 @@ run (McCommand *command, GError **error)
   McReadResult result;
   Download download;
 
-  if (command->json && g_str_equal (path, "-")) {
-    g_set_error_literal (error, G_OPTION_ERROR, G_OPTION_ERROR_FAILED,
-        "--json and --output=- both need standard output.");
-    return FALSE;
-  }
+  if (command->json && g_str_equal (path, "-"))
+    return MC_REFUSE (
+        error, "--json and --output=- both need standard output.");
   if (!(file = mc_part_file_open (
             path, mc_command_get_content (command), force, error)) ||
       !(session = mc_command_join (command, error)) ||
@@ -188,10 +286,8 @@ run (McCommand *command, GError **error)
             session, command, mc_part_file_get_size (file), error)))
     return FALSE;
 
-  download = (Download){ command, file, reader,
-    { session, reader, !quiet && !command->json,
-        !quiet && command->json ? command->settings->stats_interval * MC_SECOND
-                                : 0 } };
+  download =
+      (Download){ command, file, session, reader, !quiet && !command->json };
   result = copy (&download, error);
   mc_status_show (NULL);
   if (result != MC_READ_END) {
