@@ -10,12 +10,13 @@
 
 #include "command.h"
 #include "group.h"
-#include "link-trial.h"
 #include "output.h"
-#include "session/interfaces.h"
 #include "session/store.h"
 #include "session/udp-link.h"
 #include "standard/standard.h"
+
+#define TRIAL_ATTEMPTS 20
+#define TRIAL_ATTEMPT_MS 100
 
 typedef enum { GOOD, NOTE, FAULT } Verdict;
 
@@ -23,9 +24,17 @@ static const gchar *const verdicts[] = { "ok", "note", "fault" };
 
 typedef struct {
   McCommand *command;
-  JsonArray *checks; /* NULL: they are printed */
+  JsonArray *checks;
   gboolean faulty;
 } Doctor;
+
+/* Whether a packet that one link sends to the group reaches a second one. */
+typedef struct {
+  McLink *sender, *receiver;
+  guint8 packet[64];
+  guint attempts;
+  gboolean heard;
+} Trial;
 
 /* `advice` is optional. */
 G_GNUC_PRINTF (5, 6)
@@ -33,6 +42,7 @@ static void
 find (Doctor *doctor, const gchar *check, Verdict verdict, const gchar *advice,
     const gchar *format, ...)
 {
+  JsonObject *object = mc_json_add_object (doctor->checks);
   g_autofree gchar *finding = NULL;
   va_list arguments;
 
@@ -41,15 +51,12 @@ find (Doctor *doctor, const gchar *check, Verdict verdict, const gchar *advice,
   va_end (arguments);
   doctor->faulty |= verdict == FAULT;
 
-  if (doctor->checks) {
-    JsonObject *object = mc_json_add_object (doctor->checks);
-
-    mc_json_set_text (object, "check", check);
-    mc_json_set_text (object, "verdict", verdicts[verdict]);
-    mc_json_set_text (object, "finding", finding);
-    mc_json_set_text (object, "advice", advice);
+  mc_json_set_text (object, "check", check);
+  mc_json_set_text (object, "verdict", verdicts[verdict]);
+  mc_json_set_text (object, "finding", finding);
+  mc_json_set_text (object, "advice", advice);
+  if (doctor->command->json)
     return;
-  }
   printf ("%-5s  %-11s  %s\n", verdicts[verdict], check, finding);
   if (advice)
     printf ("%20s%s\n", "", advice);
@@ -100,32 +107,97 @@ check_privileges (Doctor *doctor)
 }
 
 static void
-check_link (Doctor *doctor, const gchar *name)
+on_packet (gpointer user, const McAddress *from, McArrival arrival,
+    const guint8 *data, gsize size, McTime arrived)
 {
-  g_autoptr (GError) error = NULL;
-  g_autofree gchar *advice = NULL;
-  gboolean multicast;
+  Trial *trial = user;
 
-  if (!mc_link_trial (name, doctor->command->settings->monitor_interface,
-          &multicast, &advice, &error)) {
-    find (doctor, "multicast", FAULT, NULL, "%s", error->message);
-    return;
-  }
-  if (multicast)
+  if (trial && arrival == MC_ARRIVAL_MULTICAST &&
+      size == sizeof trial->packet && memcmp (data, trial->packet, size) == 0)
+    trial->heard = TRUE;
+}
+
+static void
+on_settled (gpointer user, McLink *link)
+{
+}
+
+static gboolean
+on_attempt (gpointer user)
+{
+  Trial *trial = user;
+  const McAddress group = { .family = MC_ADDRESS_GROUP };
+
+  trial->sender->send (
+      trial->sender, &group, trial->packet, sizeof trial->packet);
+  trial->sender->flush (trial->sender);
+  trial->attempts++;
+  return G_SOURCE_CONTINUE;
+}
+
+static gboolean
+is_decided (const Trial *trial)
+{
+  return trial->attempts > TRIAL_ATTEMPTS ||
+      (trial->heard &&
+          (trial->receiver->state.captures || trial->receiver->capture_advice));
+}
+
+static void
+judge_link (Doctor *doctor, const gchar *name, const Trial *trial)
+{
+  g_autofree gchar *firewall = g_strdup_printf (
+      "Let UDP port %d through this device's firewall, or name the others "
+      "with --peers.",
+      MC_UDP_PORT);
+  const gchar *advice = trial->receiver->capture_advice;
+
+  if (trial->heard)
     find (doctor, "multicast", GOOD, NULL,
         "This device sends and receives multicast on %s.", name);
   else
     find (doctor, "multicast", doctor->command->settings->peers ? NOTE : FAULT,
-        "Let UDP port " G_STRINGIFY (
-            MC_UDP_PORT) " through this device's "
-                         "firewall, or name the others with --peers.",
-        "This device does not hear its own multicast on %s.", name);
+        firewall, "This device does not hear its own multicast on %s.", name);
 
-  if (advice)
-    find (doctor, "overhearing", get_weight (doctor, MC_LINK_MODE_OVERHEAR),
-        advice, "This device cannot overhear on %s.", name);
-  else
+  if (trial->receiver->state.captures)
     find (doctor, "overhearing", GOOD, NULL, "A capture opens for %s.", name);
+  else
+    find (doctor, "overhearing", get_weight (doctor, MC_LINK_MODE_OVERHEAR),
+        advice ? advice : "The capture did not open in time.",
+        "This device cannot overhear on %s.", name);
+}
+
+/* Needs no other device, and takes up to two seconds. */
+static void
+check_link (Doctor *doctor, const gchar *name)
+{
+  static const McLinkCallbacks callbacks = { on_packet, on_settled };
+  /* A group of its own, which every other device's kernel drops. */
+  McUdpLinkConfig config = { .group_tag = g_random_int (),
+    .interface = name,
+    .new_capture = mc_standard_backends.new_capture,
+    .monitor_interface = doctor->command->settings->monitor_interface };
+  Trial trial = { .packet = { MC_MAGIC, MC_PROTOCOL_VERSION } };
+  g_autoptr (GError) error = NULL;
+
+  GST_WRITE_UINT32_BE (trial.packet + MC_GROUP_TAG_OFFSET, config.group_tag);
+  trial.sender = mc_udp_link_new (&config, &callbacks, NULL, &error);
+  config.overhear = TRUE;
+  if (trial.sender &&
+      (trial.receiver =
+              mc_udp_link_new (&config, &callbacks, &trial, &error))) {
+    guint timer = g_timeout_add (TRIAL_ATTEMPT_MS, on_attempt, &trial);
+
+    while (!is_decided (&trial))
+      g_main_context_iteration (NULL, TRUE);
+    g_source_remove (timer);
+    judge_link (doctor, name, &trial);
+    trial.receiver->free (trial.receiver);
+  } else {
+    find (doctor, "multicast", FAULT, NULL, "%s", error->message);
+  }
+  if (trial.sender)
+    trial.sender->free (trial.sender);
 }
 
 /* `name` is NULL to choose one. Returns whether it can carry a group. */
@@ -323,18 +395,15 @@ static gboolean
 run (McCommand *command, GError **error)
 {
   g_autoptr (GArray) list = mc_interface_list (error);
+  g_autoptr (JsonObject) report = json_object_new ();
   Doctor doctor = { command };
-  JsonObject *report;
 
   if (!list)
     return FALSE;
-  report = command->json ? json_object_new () : NULL;
-  if (report) {
-    mc_json_set_interfaces (report, list);
-    doctor.checks = mc_json_add_array (report, "checks");
-  } else {
+  mc_json_set_interfaces (report, list);
+  doctor.checks = mc_json_add_array (report, "checks");
+  if (!command->json)
     print_interfaces (list);
-  }
 
   check_privileges (&doctor);
   if (check_interfaces (&doctor, list))
@@ -343,10 +412,9 @@ run (McCommand *command, GError **error)
   check_cache (&doctor);
   check_plugins (&doctor);
 
-  if (report) {
-    json_object_set_boolean_member (report, "ok", !doctor.faulty);
-    mc_json_print (report);
-  }
+  json_object_set_boolean_member (report, "ok", !doctor.faulty);
+  if (command->json)
+    mc_json_print (g_steal_pointer (&report));
   return !doctor.faulty;
 }
 
