@@ -2,14 +2,12 @@
 
 #include "device.h"
 
-#include <string.h>
 #include <unistd.h>
 
-#include "command.h"
 #include "group.h"
 #include "options.h"
 #include "output.h"
-#include "session/interfaces.h"
+#include "session/report.h"
 #include "standard/standard.h"
 
 struct McDevice {
@@ -105,12 +103,6 @@ mc_device_free (McDevice *device)
   g_free (device);
 }
 
-const McSettings *
-mc_device_get_settings (const McDevice *device)
-{
-  return device->membership.settings;
-}
-
 /* The new session has an account of its own, which gets only what is left of
  * the budget. */
 static void
@@ -138,7 +130,7 @@ move_to (McDevice *device, McSession *session)
   for (guint i = 0; i < device->entries->len; i++) {
     McEntry *entry = device->entries->pdata[i];
 
-    if (mc_entry_is_running (entry))
+    if (entry->served)
       g_ptr_array_add (running, entry);
     mc_entry_stop (entry);
   }
@@ -156,12 +148,10 @@ parse_change (
   GType type = json_node_get_value_type (value);
 
   if (!g_strv_contains (page_settings, name) ||
-      (type != G_TYPE_STRING && type != G_TYPE_BOOLEAN)) {
-    g_set_error_literal (error, MC_ERROR, MC_ERROR_SETTINGS,
+      (type != G_TYPE_STRING && type != G_TYPE_BOOLEAN))
+    return MC_REFUSE (error,
         "The page sets interface, link-mode and distributor to a string, and "
         "contribute to true or false.");
-    return FALSE;
-  }
   if (type == G_TYPE_STRING)
     return mc_settings_parse (
         settings, name, json_node_get_string (value), error);
@@ -206,7 +196,7 @@ find_location (McDevice *device, const gchar *location)
 {
   for (guint i = 0; i < device->entries->len; i++)
     if (g_str_equal (
-            mc_entry_get_location (device->entries->pdata[i]), location))
+            ((McEntry *) device->entries->pdata[i])->location, location))
       return device->entries->pdata[i];
   return NULL;
 }
@@ -221,10 +211,13 @@ has_room (const McDevice *device, GError **error)
   return FALSE;
 }
 
-/* Takes `entry`. */
+/* Takes `fd`, as mc_entry_new() does. */
 static McEntry *
-add (McDevice *device, McEntry *entry, GError **error)
+add (McDevice *device, const gchar *location, int fd, GError **error)
 {
+  McEntry *entry =
+      mc_entry_new (&device->membership, ++device->last_id, location, fd);
+
   if (!mc_entry_start (entry, error)) {
     mc_entry_free (entry);
     return NULL;
@@ -250,10 +243,7 @@ mc_device_open (McDevice *device, const gchar *text, GError **error)
   }
   if ((entry = find_location (device, location)))
     return mc_entry_start (entry, error) ? entry : NULL;
-  if (!has_room (device, error))
-    return NULL;
-  return add (device,
-      mc_entry_new (&device->membership, ++device->last_id, location), error);
+  return has_room (device, error) ? add (device, location, -1, error) : NULL;
 }
 
 gboolean
@@ -264,30 +254,28 @@ mc_device_can_share (McDevice *device, const gchar *name, GError **error)
 
   if (!parsed)
     return FALSE;
-  if (!find_location (device, location))
-    return has_room (device, error);
-  g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS,
-      "A stream named %s is open already. Remove it first.", name);
-  return FALSE;
+  if (find_location (device, location))
+    return MC_REFUSE (
+        error, "A stream named %s is open already. Remove it first.", name);
+  return has_room (device, error);
 }
 
 McEntry *
 mc_device_share (McDevice *device, const gchar *name, int fd, GError **error)
 {
-  if (!mc_device_can_share (device, name, error)) {
-    close (fd);
-    return NULL;
-  }
-  return add (device,
-      mc_entry_new_share (&device->membership, ++device->last_id, name, fd),
-      error);
+  g_autofree gchar *location = mc_options_name_to_location (name);
+
+  if (mc_device_can_share (device, name, error))
+    return add (device, location, fd, error);
+  close (fd);
+  return NULL;
 }
 
 McEntry *
 mc_device_find (McDevice *device, guint id)
 {
   for (guint i = 0; i < device->entries->len; i++)
-    if (mc_entry_get_id (device->entries->pdata[i]) == id)
+    if (((McEntry *) device->entries->pdata[i])->id == id)
       return device->entries->pdata[i];
   return NULL;
 }
@@ -337,7 +325,8 @@ mc_device_to_json (McDevice *device)
 
   array = mc_json_add_array (state, "streams");
   for (guint i = 0; i < device->entries->len; i++)
-    mc_entry_describe (device->entries->pdata[i], mc_json_add_object (array));
+    json_array_add_object_element (
+        array, mc_entry_to_json (device->entries->pdata[i]));
 
   array = mc_json_add_array (state, "notices");
   g_mutex_lock (&device->lock);

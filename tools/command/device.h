@@ -18,8 +18,6 @@ void mc_device_free (McDevice *device);
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (McDevice, mc_device_free)
 
-const McSettings *mc_device_get_settings (const McDevice *device);
-
 /* Takes any of `interface`, `link-mode`, `distributor` and `contribute`. A new
  * interface or distributor means leaving the group and joining again. A
  * failure changes nothing. */

@@ -7,29 +7,10 @@
 
 #include "options.h"
 #include "output.h"
-#include "sharer.h"
-
-#define MAP_CELLS 160
-
-struct McEntry {
-  const McMembership *membership;
-  guint id;
-  gchar *location, *title;
-  int fd; /* of a share, or -1 */
-
-  McGatewayStream *served; /* while it runs */
-  McSharer *sharer;
-  /* Fetches without reading, so that the download needs no player. Streams
-   * that make sense only as they are played go without one. */
-  McSessionReader *reader;
-
-  McReaderInfo info;
-  gchar map[MAP_CELLS + 1];
-  GError *error;
-};
 
 McEntry *
-mc_entry_new (const McMembership *membership, guint id, const gchar *location)
+mc_entry_new (
+    const McMembership *membership, guint id, const gchar *location, int fd)
 {
   McEntry *entry = g_new0 (McEntry, 1);
 
@@ -37,19 +18,8 @@ mc_entry_new (const McMembership *membership, guint id, const gchar *location)
   entry->id = id;
   entry->location = g_strdup (location);
   entry->title = mc_options_get_title (location);
-  entry->fd = -1;
-  entry->info.size = MC_SIZE_UNKNOWN;
-  return entry;
-}
-
-McEntry *
-mc_entry_new_share (
-    const McMembership *membership, guint id, const gchar *name, int fd)
-{
-  g_autofree gchar *location = mc_options_name_to_location (name);
-  McEntry *entry = mc_entry_new (membership, id, location);
-
   entry->fd = fd;
+  entry->info.size = MC_SIZE_UNKNOWN;
   return entry;
 }
 
@@ -65,24 +35,6 @@ mc_entry_free (McEntry *entry)
   g_free (entry);
 }
 
-guint
-mc_entry_get_id (const McEntry *entry)
-{
-  return entry->id;
-}
-
-const gchar *
-mc_entry_get_location (const McEntry *entry)
-{
-  return entry->location;
-}
-
-gboolean
-mc_entry_is_running (const McEntry *entry)
-{
-  return entry->served != NULL;
-}
-
 static void
 take_snapshot (McEntry *entry)
 {
@@ -90,7 +42,7 @@ take_snapshot (McEntry *entry)
     [MC_SEGMENT_IN_FLIGHT] = 'f',
     [MC_SEGMENT_FROM_UPLINK] = 'u',
     [MC_SEGMENT_FROM_GROUP] = 'g' };
-  guint8 cells[MAP_CELLS];
+  guint8 cells[MC_ENTRY_MAP_CELLS];
   guint count;
 
   if (!entry->reader)
@@ -98,7 +50,7 @@ take_snapshot (McEntry *entry)
   mc_session_reader_get_info (entry->reader, &entry->info);
   if (!entry->info.known)
     entry->info.size = MC_SIZE_UNKNOWN;
-  count = mc_session_reader_get_map (entry->reader, cells, MAP_CELLS);
+  count = mc_session_reader_get_map (entry->reader, cells, MC_ENTRY_MAP_CELLS);
   for (guint i = 0; i < count; i++)
     entry->map[i] = letters[cells[i]];
   entry->map[count] = '\0';
@@ -238,9 +190,10 @@ get_state (const McEntry *entry)
       : "ready";
 }
 
-void
-mc_entry_describe (McEntry *entry, JsonObject *object)
+JsonObject *
+mc_entry_to_json (McEntry *entry)
 {
+  JsonObject *object = json_object_new ();
   const GError *error;
 
   mc_entry_update (entry);
@@ -260,4 +213,5 @@ mc_entry_describe (McEntry *entry, JsonObject *object)
   mc_json_set_size (object, "size", entry->info.size);
   json_object_set_int_member (object, "held-bytes", entry->info.held_bytes);
   mc_json_set_text (object, "map", entry->map);
+  return object;
 }

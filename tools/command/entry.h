@@ -8,6 +8,9 @@
 #include <json-glib/json-glib.h>
 
 #include "gateway/gateway.h"
+#include "sharer.h"
+
+#define MC_ENTRY_MAP_CELLS 160
 
 /* What entries run on. Stop them before changing any of it but the
  * settings that may change while playing. */
@@ -18,18 +21,28 @@ typedef struct {
   McAccount *account;
 } McMembership;
 
-typedef struct McEntry McEntry;
+typedef struct {
+  guint id;
+  gchar *location;
+  McGatewayStream *served; /* while it runs */
 
-/* Both start out stopped. The second takes `fd`, a regular file. */
+  /*< private >*/
+  const McMembership *membership;
+  gchar *title;
+  int fd; /* of a share, or -1 */
+  McSharer *sharer;
+  /* Fetches without reading, so that the download needs no player. Streams
+   * that make sense only as they are played go without one. */
+  McSessionReader *reader;
+  McReaderInfo info;
+  gchar map[MC_ENTRY_MAP_CELLS + 1];
+  GError *error;
+} McEntry;
+
+/* It starts out stopped. Takes `fd`: a regular file to share, or -1. */
 McEntry *mc_entry_new (
-    const McMembership *membership, guint id, const gchar *location);
-McEntry *mc_entry_new_share (
-    const McMembership *membership, guint id, const gchar *name, int fd);
+    const McMembership *membership, guint id, const gchar *location, int fd);
 void mc_entry_free (McEntry *entry);
-
-guint mc_entry_get_id (const McEntry *entry);
-const gchar *mc_entry_get_location (const McEntry *entry);
-gboolean mc_entry_is_running (const McEntry *entry);
 
 /* Does nothing to one that runs. A failure is also kept for the page. */
 gboolean mc_entry_start (McEntry *entry, GError **error);
@@ -37,4 +50,4 @@ void mc_entry_stop (McEntry *entry);
 /* Call it when the session's watch fires. */
 void mc_entry_update (McEntry *entry);
 
-void mc_entry_describe (McEntry *entry, JsonObject *object);
+JsonObject *mc_entry_to_json (McEntry *entry);

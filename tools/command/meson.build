@@ -13,7 +13,6 @@ timeline_dep = declare_dependency(
 
 # The elements are linked in, so that they and the command share one session.
 microcast_command = executable('microcast',
-  'body.c',
   'command.c',
   'controls.c',
   'device.c',

@@ -101,7 +101,7 @@ run (McCommand *command, GError **error)
       !(device = mc_device_new (gateway, command->settings, error)) ||
       !(token = token_file ? load_token (token_file, error) : new_token ()))
     return FALSE;
-  site = (McSite){ gateway, device, token };
+  site = (McSite){ gateway, device, token, command->settings->cache_dir };
   mc_site_mount (&site);
   announce (command, &site);
   return mc_command_wait (command, MC_NEVER, error);

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "output.h"
+#include "session/loop.h"
 #include "session/session-writer.h"
 
 struct McSharer {
@@ -19,7 +20,7 @@ struct McSharer {
 
   GThread *thread;
   gint stopping;
-  GError *error; /* the thread's until it attaches `failure` */
+  GError *error; /* the thread's until it makes `failure` ready */
   GSource *failure;
 };
 
@@ -59,7 +60,7 @@ feed (gpointer user)
         !share_segment (sharer, offset, buffer,
             MIN (segment_size, mc_sharer_get_size (sharer) - offset),
             &sharer->error)) {
-      g_source_attach (sharer->failure, NULL);
+      g_source_set_ready_time (sharer->failure, 0);
       break;
     }
   }
@@ -100,8 +101,7 @@ mc_sharer_new (McSession *session, const McSettings *settings,
   sharer->min_devices = settings->min_devices;
   sharer->failed = failed;
   sharer->user = user;
-  sharer->failure = g_idle_source_new ();
-  g_source_set_callback (sharer->failure, on_failure, sharer, NULL);
+  sharer->failure = mc_timer_new (on_failure, sharer);
   sharer->thread = g_thread_new ("microcast-share", feed, sharer);
   return g_steal_pointer (&sharer);
 }
@@ -112,8 +112,7 @@ mc_sharer_free (McSharer *sharer)
   g_atomic_int_set (&sharer->stopping, TRUE);
   mc_session_writer_set_flushing (sharer->writer, TRUE);
   g_clear_pointer (&sharer->thread, g_thread_join);
-  g_source_destroy (sharer->failure);
-  g_source_unref (sharer->failure);
+  mc_clear_source (&sharer->failure);
   mc_session_writer_close (sharer->writer);
   g_clear_error (&sharer->error);
   g_free (sharer->name);

@@ -2,15 +2,32 @@
 
 #include "site.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <sodium.h>
 #include <string.h>
+#include <unistd.h>
 
-#include "body.h"
 #include "output.h"
+#include "session/report.h"
 
 #define API_PREFIX "/api/"
 #define SHARES_PATH API_PREFIX "shares"
 #define RESOURCE_PREFIX "/microcast"
+#define CALL_KEY "microcast-call"
+#define MAX_JSON_SIZE 8192
+
+/* A request, from its headers to its answer. Its body is kept here, within
+ * bounds: libsoup by itself would hold any amount in memory, before any
+ * check. */
+typedef struct {
+  McDevice *device;
+  gchar *share_name;
+  int fd; /* takes the body of an upload; otherwise -1 */
+  GString *text; /* takes any other body */
+  GError *body_error;
+  McEntry *entry; /* the one in the path; if set, it is the answer */
+} Call;
 
 static const gchar policy[] =
     "default-src 'none'; script-src 'self'; style-src 'self'; "
@@ -79,19 +96,81 @@ has_token (const McSite *site, SoupServerMessage *msg)
       sodium_memcmp (given, wanted, strlen (wanted)) == 0;
 }
 
-static gchar *
-get_share_name (GHashTable *query)
+static void
+free_call (gpointer user)
 {
-  const gchar *name = query ? g_hash_table_lookup (query, "name") : NULL;
+  Call *call = user;
 
-  return mc_make_printable (name ? name : "");
+  if (call->fd >= 0)
+    close (call->fd);
+  g_string_free (call->text, TRUE);
+  g_clear_error (&call->body_error);
+  g_free (call->share_name);
+  g_free (call);
 }
 
-static gboolean
-is_upload (SoupServerMessage *msg, const gchar *path)
+static void
+on_chunk (SoupServerMessage *msg, GBytes *chunk, gpointer user)
 {
-  return soup_server_message_get_method (msg) == SOUP_METHOD_POST &&
-      g_str_equal (path, SHARES_PATH);
+  Call *call = user;
+  gsize size;
+  const guint8 *data = g_bytes_get_data (chunk, &size);
+
+  if (call->body_error)
+    return;
+  if (call->fd >= 0) {
+    if (!mc_write_all (call->fd, data, size))
+      mc_set_file_error (&call->body_error, "store", "the video");
+  } else if (size > MAX_JSON_SIZE - call->text->len) {
+    g_set_error (&call->body_error, MC_ERROR, MC_ERROR_LIMIT,
+        "A request may hold at most %d bytes.", MAX_JSON_SIZE);
+  } else {
+    g_string_append_len (call->text, (const gchar *) data, size);
+  }
+}
+
+/* The file has no name. Without `folder`, it is in the user's cache folder. */
+static gboolean
+open_upload (
+    Call *call, SoupServerMessage *msg, const gchar *folder, GError **error)
+{
+  const gchar *place = folder ? folder : g_get_user_cache_dir ();
+  g_autofree gchar *path = g_build_filename (place, ".share-XXXXXX", NULL);
+  goffset size = soup_message_headers_get_content_length (
+      soup_server_message_get_request_headers (msg));
+
+  g_mkdir_with_parents (place, 0700);
+  if ((call->fd = g_mkstemp_full (path, O_RDWR | O_CLOEXEC, 0600)) < 0)
+    return mc_set_file_error (error, "store the video in", place);
+  unlink (path);
+  /* One that cannot fit is refused before it has filled the disk. */
+  if (size <= 0 || fallocate (call->fd, FALLOC_FL_KEEP_SIZE, 0, size) == 0 ||
+      errno == EOPNOTSUPP)
+    return TRUE;
+  mc_set_file_error (error, "store the video in", place);
+  close (g_steal_fd (&call->fd));
+  return FALSE;
+}
+
+/* The body of a request that does not get here is discarded. */
+static void
+begin_call (const McSite *site, SoupServerMessage *msg, const gchar *path,
+    GHashTable *query)
+{
+  const gchar *name = query ? g_hash_table_lookup (query, "name") : NULL;
+  Call *call = g_new (Call, 1);
+  g_autoptr (GError) error = NULL;
+
+  *call = (Call){ site->device, mc_make_printable (name ? name : ""), -1,
+    g_string_new (NULL) };
+  g_object_set_data_full (G_OBJECT (msg), CALL_KEY, call, free_call);
+  if (soup_server_message_get_method (msg) == SOUP_METHOD_POST &&
+      g_str_equal (path, SHARES_PATH) &&
+      (!mc_device_can_share (site->device, call->share_name, &error) ||
+          !open_upload (call, msg, site->cache_dir, &error)))
+    refuse_for (msg, error);
+  else
+    g_signal_connect (msg, "got-chunk", G_CALLBACK (on_chunk), call);
 }
 
 /* Runs before the body is read. A status that it sets is final. */
@@ -101,8 +180,6 @@ on_headers (SoupServer *server, SoupServerMessage *msg, const char *path,
 {
   McSite *site = user;
   SoupMessageHeaders *headers = soup_server_message_get_response_headers (msg);
-  g_autofree gchar *name = get_share_name (query);
-  g_autoptr (GError) error = NULL;
 
   soup_message_body_set_accumulate (
       soup_server_message_get_request_body (msg), FALSE);
@@ -125,12 +202,8 @@ on_headers (SoupServer *server, SoupServerMessage *msg, const char *path,
     refuse (msg, SOUP_STATUS_UNAUTHORIZED,
         "That is not this device's token. It changes at each start, unless "
         "it is kept in a file.");
-  } else if (!is_upload (msg, path)) {
-    mc_body_keep_in_memory (msg);
-  } else if (!mc_device_can_share (site->device, name, &error) ||
-      !mc_body_keep_in_file (
-          msg, mc_device_get_settings (site->device)->cache_dir, &error)) {
-    refuse_for (msg, error);
+  } else {
+    begin_call (site, msg, path, query);
   }
 }
 
@@ -160,23 +233,34 @@ serve_file (SoupServerMessage *msg, const gchar *path)
   return FALSE;
 }
 
-typedef struct {
-  McDevice *device;
-  SoupServerMessage *msg;
-  GHashTable *query;
-  McEntry *entry; /* the one in the path; if set, it is the answer */
-} Call;
-
 static gboolean
-get_state (Call *call, GError **error)
+has_body (const Call *call, GError **error)
 {
-  return TRUE;
+  if (call->body_error)
+    g_propagate_error (error, g_error_copy (call->body_error));
+  return !call->body_error;
+}
+
+static JsonObject *
+get_json (const Call *call, GError **error)
+{
+  g_autoptr (JsonNode) root = NULL;
+
+  if (!has_body (call, error))
+    return NULL;
+  if (g_utf8_validate (call->text->str, call->text->len, NULL))
+    root = json_from_string (call->text->str, NULL);
+  if (root && JSON_NODE_HOLDS_OBJECT (root))
+    return json_node_dup_object (root);
+  g_set_error_literal (
+      error, MC_ERROR, MC_ERROR_SETTINGS, "The request is not a JSON object.");
+  return NULL;
 }
 
 static gboolean
 change_settings (Call *call, GError **error)
 {
-  g_autoptr (JsonObject) changes = mc_body_get_json (call->msg, error);
+  g_autoptr (JsonObject) changes = get_json (call, error);
 
   return changes && mc_device_configure (call->device, changes, error);
 }
@@ -184,29 +268,25 @@ change_settings (Call *call, GError **error)
 static gboolean
 open_stream (Call *call, GError **error)
 {
-  g_autoptr (JsonObject) request = mc_body_get_json (call->msg, error);
+  g_autoptr (JsonObject) request = get_json (call, error);
   JsonNode *location;
 
   if (!request)
     return FALSE;
   location = json_object_get_member (request, "location");
-  if (location && json_node_get_value_type (location) == G_TYPE_STRING)
-    call->entry =
-        mc_device_open (call->device, json_node_get_string (location), error);
-  else
-    g_set_error_literal (error, MC_ERROR, MC_ERROR_SETTINGS,
-        "The request needs a string named location.");
+  if (!location || json_node_get_value_type (location) != G_TYPE_STRING)
+    return MC_REFUSE (error, "The request needs a string named location.");
+  call->entry =
+      mc_device_open (call->device, json_node_get_string (location), error);
   return call->entry != NULL;
 }
 
 static gboolean
 share_file (Call *call, GError **error)
 {
-  g_autofree gchar *name = get_share_name (call->query);
-  int fd = mc_body_steal_file (call->msg, error);
-
-  if (fd >= 0)
-    call->entry = mc_device_share (call->device, name, fd, error);
+  if (has_body (call, error))
+    call->entry = mc_device_share (
+        call->device, call->share_name, g_steal_fd (&call->fd), error);
   return call->entry != NULL;
 }
 
@@ -233,9 +313,9 @@ remove_stream (Call *call, GError **error)
 /* A group in a pattern is a stream's id. */
 static const struct {
   const gchar *method, *pattern;
-  gboolean (*handle) (Call *call, GError **error);
+  gboolean (*handle) (Call *call, GError **error); /* optional */
 } routes[] = {
-  { "GET", "^/api/state$", get_state },
+  { "GET", "^/api/state$" },
   { "PATCH", "^/api/settings$", change_settings },
   { "POST", "^/api/streams$", open_stream },
   { "POST", "^" SHARES_PATH "$", share_file },
@@ -245,33 +325,30 @@ static const struct {
 };
 
 static void
-dispatch (Call *call, gboolean (*handle) (Call *, GError **), const gchar *id)
+dispatch (SoupServerMessage *msg, gboolean (*handle) (Call *, GError **),
+    const gchar *id)
 {
+  Call *call = g_object_get_data (G_OBJECT (msg), CALL_KEY);
   g_autoptr (GError) error = NULL;
 
   if (id)
     call->entry =
         mc_device_find (call->device, g_ascii_strtoull (id, NULL, 10));
 
-  if (id && !call->entry) {
-    refuse (call->msg, SOUP_STATUS_NOT_FOUND, "That stream is no longer open.");
-  } else if (!handle (call, &error)) {
-    refuse_for (call->msg, error);
-  } else if (call->entry) {
-    JsonObject *object = json_object_new ();
-
-    mc_entry_describe (call->entry, object);
-    answer (call->msg, SOUP_STATUS_OK, object);
-  } else {
-    answer (call->msg, SOUP_STATUS_OK, mc_device_to_json (call->device));
-  }
+  if (id && !call->entry)
+    refuse (msg, SOUP_STATUS_NOT_FOUND, "That stream is no longer open.");
+  else if (handle && !handle (call, &error))
+    refuse_for (msg, error);
+  else if (call->entry)
+    answer (msg, SOUP_STATUS_OK, mc_entry_to_json (call->entry));
+  else
+    answer (msg, SOUP_STATUS_OK, mc_device_to_json (call->device));
 }
 
 static void
 on_request (SoupServer *server, SoupServerMessage *msg, const char *path,
     GHashTable *query, gpointer user)
 {
-  const McSite *site = user;
   const gchar *method = soup_server_message_get_method (msg);
 
   if ((method == SOUP_METHOD_GET || method == SOUP_METHOD_HEAD) &&
@@ -285,9 +362,8 @@ on_request (SoupServer *server, SoupServerMessage *msg, const char *path,
     if (g_str_equal (method, routes[i].method) &&
         g_regex_match (regex, path, 0, &match)) {
       g_autofree gchar *id = g_match_info_fetch (match, 1);
-      Call call = { site->device, msg, query };
 
-      dispatch (&call, routes[i].handle, id);
+      dispatch (msg, routes[i].handle, id);
       return;
     }
   }
@@ -300,5 +376,5 @@ mc_site_mount (McSite *site)
   SoupServer *server = mc_gateway_get_server (site->gateway);
 
   soup_server_add_early_handler (server, NULL, on_headers, site, NULL);
-  soup_server_add_handler (server, NULL, on_request, site, NULL);
+  soup_server_add_handler (server, NULL, on_request, NULL, NULL);
 }

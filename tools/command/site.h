@@ -11,6 +11,7 @@ typedef struct {
   McGateway *gateway;
   McDevice *device;
   const gchar *token;
+  const gchar *cache_dir; /* for uploads; optional */
 } McSite;
 
 /* `site` must last for as long as the gateway's main context runs. */
