@@ -24,59 +24,47 @@ static const GOptionEntry options[] = {
 };
 
 typedef struct {
-  const gchar *state;
-  gboolean paused; /* as the viewers want it */
-  GstClockTime position;
-  guint screens;
-  gboolean owns_clock;
-  guint32 serial; /* tells of a seek that left the state as it was */
-} Status;
-
-typedef struct {
   McCommand *command;
   McPlayer *player;
   McSync *sync; /* optional */
   McControls *controls; /* once there is something to control */
-  Status alone; /* without `sync` */
-  Status reported;
+  McPlayStatus alone; /* without `sync` */
+  McPlayStatus reported;
+  const gchar *reported_state;
 } Playback;
 
-static Status
+static McPlayStatus
 get_status (Playback *playback)
 {
   McPlayer *player = playback->player;
-  Status status = playback->alone;
-  gboolean joined = TRUE, steady = mc_player_is_settled (player);
+  McPlayStatus *alone = &playback->alone;
+  gboolean settled = mc_player_is_settled (player);
+  GstClockTime position;
 
-  if (playback->sync) {
-    McSyncStatus sync;
+  if (playback->sync)
+    return mc_sync_get_status (playback->sync);
+  position = settled ? mc_player_get_position (player) : GST_CLOCK_TIME_NONE;
+  if (GST_CLOCK_TIME_IS_VALID (position))
+    alone->position = position;
+  alone->opened = player->opened;
+  alone->steady = settled && (alone->paused || !player->buffering);
+  return *alone;
+}
 
-    mc_sync_get_status (playback->sync, &sync);
-    status = (Status){ NULL, sync.mode == MC_TIMELINE_PAUSED, sync.position,
-      sync.screens, sync.owns_clock, sync.serial };
-    joined = sync.joined;
-    steady = sync.in_step && sync.mode != MC_TIMELINE_WAITING;
-  } else if (steady) {
-    GstClockTime position = mc_player_get_position (player);
-
-    if (GST_CLOCK_TIME_IS_VALID (position))
-      status.position = playback->alone.position = position;
-    steady = status.paused || !player->buffering;
-  }
-
-  if (!player->opened || !joined)
-    status.state = "opening";
-  else if (!steady)
-    status.state = "buffering";
-  else
-    status.state = status.paused ? "paused" : "playing";
-  return status;
+static const gchar *
+get_state (const McPlayStatus *status)
+{
+  if (!status->opened)
+    return "opening";
+  if (!status->steady)
+    return "buffering";
+  return status->paused ? "paused" : "playing";
 }
 
 static void
-print_event (const Status *status)
+print_event (const McPlayStatus *status)
 {
-  JsonObject *event = mc_json_new_event (status->state);
+  JsonObject *event = mc_json_new_event (get_state (status));
 
   json_object_set_double_member (
       event, "position", (gdouble) status->position / GST_SECOND);
@@ -88,7 +76,7 @@ print_event (const Status *status)
 }
 
 static void
-show_line (Playback *playback, const Status *status)
+show_line (Playback *playback, const McPlayStatus *status)
 {
   GstClockTime duration = mc_player_get_duration (playback->player);
   g_autofree gchar *position =
@@ -98,7 +86,7 @@ show_line (Playback *playback, const Status *status)
 
   if (GST_CLOCK_TIME_IS_VALID (duration))
     g_string_append_printf (line, " / %s", total);
-  g_string_append_printf (line, "  %-9s", status->state);
+  g_string_append_printf (line, "  %-9s", get_state (status));
   if (in_sync)
     g_string_append_printf (line, "  %u screen%s", status->screens,
         status->screens == 1 ? "" : "s");
@@ -108,17 +96,18 @@ show_line (Playback *playback, const Status *status)
 }
 
 static void
-report (Playback *playback, const Status *status)
+report (Playback *playback, const McPlayStatus *status)
 {
-  const Status *last = &playback->reported;
+  const McPlayStatus *last = &playback->reported;
 
   if (!playback->command->json)
     show_line (playback, status);
-  else if (g_strcmp0 (status->state, last->state) != 0 ||
+  else if (g_strcmp0 (get_state (status), playback->reported_state) != 0 ||
       status->serial != last->serial || status->screens != last->screens ||
       status->owns_clock != last->owns_clock)
     print_event (status);
   playback->reported = *status;
+  playback->reported_state = get_state (status);
 }
 
 static GstClockTime
@@ -130,18 +119,18 @@ clamp_position (McPlayer *player, gdouble seconds)
       duration - MIN (duration, LAST_MOMENT));
 }
 
-static void update (gpointer user);
+static gboolean update (gpointer user);
 
 static void
 on_control (gpointer user, McControl control, gdouble seconds)
 {
   Playback *playback = user;
-  const Status before = get_status (playback);
-  Status after = before;
+  const McPlayStatus before = get_status (playback);
+  McPlayStatus after = before;
 
   if (control == MC_CONTROL_QUIT)
     playback->command->done = TRUE;
-  if (playback->command->done || g_str_equal (before.state, "opening"))
+  if (playback->command->done || !before.opened)
     return;
 
   if (control == MC_CONTROL_SEEK_BY)
@@ -167,15 +156,15 @@ on_control (gpointer user, McControl control, gdouble seconds)
   update (playback);
 }
 
-static void
+static gboolean
 update (gpointer user)
 {
   Playback *playback = user;
   McPlayer *player = playback->player;
-  Status status;
+  McPlayStatus status;
 
   if (playback->command->done)
-    return;
+    return G_SOURCE_CONTINUE;
   if (playback->sync)
     mc_sync_update (playback->sync);
   else if (player->opened)
@@ -183,15 +172,9 @@ update (gpointer user)
         player, !playback->alone.paused && !player->buffering);
 
   status = get_status (playback);
-  if (!playback->controls && !g_str_equal (status.state, "opening"))
+  if (!playback->controls && status.opened)
     playback->controls = mc_controls_new (on_control, playback);
   report (playback, &status);
-}
-
-static gboolean
-on_wake (gpointer user)
-{
-  update (user);
   return G_SOURCE_CONTINUE;
 }
 
@@ -212,9 +195,9 @@ run (McCommand *command, GError **error)
   player->user = &playback;
   if (in_sync) {
     playback.sync = mc_sync_new (command, session, player);
-    watch = mc_command_watch (session, on_wake, &playback);
+    watch = mc_command_watch (session, update, &playback);
   }
-  tick = g_timeout_add (TICK_MS, on_wake, &playback);
+  tick = g_timeout_add (TICK_MS, update, &playback);
 
   ok = mc_command_wait (command, MC_NEVER, error);
 

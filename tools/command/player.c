@@ -6,6 +6,7 @@
 
 #include "elements/elements.h"
 #include "output.h"
+#include "session/report.h"
 
 /* Our own copy of the elements replaces an installed plugin's, whose session
  * would be another one than the command's. */
@@ -58,21 +59,12 @@ get_cause (GstMessage *message)
   return error;
 }
 
-static void
-on_state_changed (McPlayer *player, GstMessage *message)
-{
-  GstState state;
-
-  gst_message_parse_state_changed (message, NULL, &state, NULL);
-  if (state >= GST_STATE_PAUSED)
-    player->opened = TRUE;
-}
-
 static gboolean
 on_message (GstBus *bus, GstMessage *message, gpointer user)
 {
   McPlayer *player = user;
   g_autoptr (GError) error = NULL;
+  GstState state;
   gint percent;
 
   switch (GST_MESSAGE_TYPE (message)) {
@@ -102,15 +94,15 @@ on_message (GstBus *bus, GstMessage *message, gpointer user)
     case GST_MESSAGE_STATE_CHANGED:
       if (GST_MESSAGE_SRC (message) != GST_OBJECT (player->pipeline))
         return G_SOURCE_CONTINUE;
-      on_state_changed (player, message);
+      gst_message_parse_state_changed (message, NULL, &state, NULL);
+      player->opened |= state >= GST_STATE_PAUSED;
       break;
     case GST_MESSAGE_ASYNC_DONE:
       break;
     default:
       return G_SOURCE_CONTINUE;
   }
-  if (!player->command->done)
-    player->changed (player->user);
+  player->changed (player->user);
   return G_SOURCE_CONTINUE;
 }
 
@@ -126,11 +118,9 @@ set_sink (McPlayer *player, const gchar *property, const gchar *description,
   sink = gst_parse_bin_from_description_full (description, TRUE, NULL,
       GST_PARSE_FLAG_FATAL_ERRORS | GST_PARSE_FLAG_NO_SINGLE_ELEMENT_BINS,
       &cause);
-  if (!sink) {
-    g_set_error (error, G_OPTION_ERROR, G_OPTION_ERROR_BAD_VALUE, "--%s: %s.",
-        property, cause ? cause->message : "not a sink");
-    return FALSE;
-  }
+  if (!sink)
+    return MC_REFUSE (
+        error, "--%s: %s.", property, cause ? cause->message : "not a sink");
   g_object_set (player->pipeline, property, sink, NULL);
   return TRUE;
 }

@@ -16,7 +16,7 @@ typedef struct {
   gboolean ended;
 
   /* Called when any of those, or mc_player_is_settled(), may have changed. */
-  void (*changed) (gpointer user);
+  GSourceFunc changed; /* its result is ignored */
   gpointer user;
 
   /*< private >*/

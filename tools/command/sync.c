@@ -6,6 +6,7 @@
 
 #include "group-clock.h"
 #include "session/interfaces.h"
+#include "timeline.h"
 
 /* How long to listen for other screens before beginning an epoch. */
 #define DISCOVERY_US MC_SECOND
@@ -38,7 +39,6 @@ struct McSync {
   gboolean checked; /* that the stream can seek */
 
   McScreen own;
-  GBytes *published;
   McAgreement agreement;
   McGroupClock clock;
   guint64 clock_epoch;
@@ -74,16 +74,13 @@ agree (McSync *sync)
   mc_agree (screens, count, &sync->agreement);
 }
 
+/* A note that has not changed is not sent again. */
 static void
 publish (McSync *sync)
 {
   g_autoptr (GBytes) note = mc_screen_to_note (&sync->own);
 
-  if (sync->published && g_bytes_equal (note, sync->published))
-    return;
   mc_session_set_note (sync->session, sync->key, note);
-  g_clear_pointer (&sync->published, g_bytes_unref);
-  sync->published = g_steal_pointer (&note);
 }
 
 static GstClockTime
@@ -331,22 +328,23 @@ mc_sync_command (McSync *sync, gboolean paused, GstClockTime position)
   mc_sync_update (sync);
 }
 
-void
-mc_sync_get_status (McSync *sync, McSyncStatus *status)
+McPlayStatus
+mc_sync_get_status (McSync *sync)
 {
   const McTimeline *timeline = &sync->own.timeline;
-
-  *status = (McSyncStatus){ .joined = sync->own.epoch != 0,
-    .owns_clock = owns_clock (sync),
+  McPlayStatus status = { .owns_clock = owns_clock (sync),
     .screens = sync->agreement.screens };
-  if (!status->joined)
-    return;
-  status->serial = timeline->serial;
-  status->mode = timeline->mode;
-  status->position = mc_timeline_get_position (timeline, get_time (sync));
-  status->in_step = timeline->mode == MC_TIMELINE_PLAYING
+
+  if (!sync->own.epoch)
+    return status;
+  status.opened = sync->player->opened;
+  status.paused = timeline->mode == MC_TIMELINE_PAUSED;
+  status.steady = timeline->mode == MC_TIMELINE_PLAYING
       ? sync->running_on != NULL
-      : mc_player_is_settled (sync->player);
+      : status.paused && mc_player_is_settled (sync->player);
+  status.position = mc_timeline_get_position (timeline, get_time (sync));
+  status.serial = timeline->serial;
+  return status;
 }
 
 /* Screens that join by name and the one that gave the name play together. */
@@ -386,6 +384,5 @@ mc_sync_free (McSync *sync)
   mc_session_set_note (sync->session, sync->key, NULL);
   mc_group_clock_clear (&sync->clock);
   gst_clear_object (&sync->running_on);
-  g_bytes_unref (sync->published);
   g_free (sync);
 }

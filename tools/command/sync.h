@@ -5,19 +5,19 @@
 #pragma once
 
 #include "player.h"
-#include "timeline.h"
 
 typedef struct McSync McSync;
 
+/* How a screen stands, in a group or alone. */
 typedef struct {
-  gboolean joined; /* it has the group's clock; the next four need that */
-  guint32 serial; /* changes with each pause, seek and start */
-  McTimelineMode mode;
+  gboolean opened; /* in a group, it also has the group's clock */
+  gboolean paused; /* as the viewers want it */
+  gboolean steady; /* the player has caught up with that */
   GstClockTime position;
-  gboolean in_step; /* the player has caught up with `mode` */
+  guint32 serial; /* changes with each pause, seek and start */
   gboolean owns_clock;
   guint screens;
-} McSyncStatus;
+} McPlayStatus;
 
 /* A failure ends the command. */
 McSync *mc_sync_new (McCommand *command, McSession *session, McPlayer *player);
@@ -25,7 +25,7 @@ void mc_sync_free (McSync *sync);
 
 /* Call it when the player or the notes change, and a few times a second. */
 void mc_sync_update (McSync *sync);
-void mc_sync_get_status (McSync *sync, McSyncStatus *status);
+McPlayStatus mc_sync_get_status (McSync *sync);
 
-/* Moves every screen. Only once `joined`. */
+/* Moves every screen. Only once `opened`. */
 void mc_sync_command (McSync *sync, gboolean paused, GstClockTime position);
