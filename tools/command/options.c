@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "output.h"
-#include "session/location.h"
+#include "session/report.h"
 
 static gboolean
 on_setting (
@@ -37,22 +37,21 @@ describe_value (const McSetting *setting)
   return names[setting->type] ? names[setting->type] : "TEXT";
 }
 
-static gchar *
+/* Interned, since a GOptionGroup does not copy its entries' strings. */
+static const gchar *
 describe_setting (const McSetting *setting)
 {
-  GString *text = g_string_new (setting->blurb);
+  g_autoptr (GString) text = g_string_new (setting->blurb);
 
   for (guint i = 0; setting->choices && setting->choices[i]; i++)
     g_string_append_printf (text, "%s%s", i ? ", " : ": ", setting->choices[i]);
   if (setting->fallback)
     g_string_append_printf (text, " [%s]", setting->fallback);
-  return g_string_free (text, FALSE);
+  return g_intern_string (text->str);
 }
 
-/* `strings` keeps what the entries point to. */
 static GOptionGroup *
-new_settings_group (
-    const McSubcommand *subcommand, McSettings *given, GPtrArray *strings)
+new_settings_group (const McSubcommand *subcommand, McSettings *given)
 {
   GOptionGroup *group = g_option_group_new ("settings",
       "Settings, named as the elements' properties:",
@@ -71,7 +70,6 @@ new_settings_group (
       G_OPTION_ENTRY_NULL,
     };
 
-    g_ptr_array_add (strings, (gchar *) entries[0].description);
     g_option_group_add_entries (group, entries);
   }
   return group;
@@ -136,13 +134,10 @@ take_operand (const McSubcommand *subcommand, gchar **operands,
 {
   guint count = operands ? g_strv_length (operands) : 0;
 
-  if (count != (subcommand->operand != NULL)) {
-    g_set_error (error, G_OPTION_ERROR, G_OPTION_ERROR_FAILED,
-        "%s takes %s%s. See \"microcast %s --help\".", subcommand->name,
-        subcommand->operand ? "one " : "only options",
+  if (count != (subcommand->operand != NULL))
+    return MC_REFUSE (error, "%s takes %s%s. See \"microcast %s --help\".",
+        subcommand->name, subcommand->operand ? "one " : "only options",
         subcommand->operand ? subcommand->operand : "", subcommand->name);
-    return FALSE;
-  }
   if (!subcommand->operand_is_location) {
     command->operand = g_strdup (count ? operands[0] : NULL);
     return TRUE;
@@ -156,7 +151,6 @@ gboolean
 mc_options_parse (const McSubcommand *subcommand, gchar **argv,
     McCommand *command, GError **error)
 {
-  g_autoptr (GPtrArray) strings = g_ptr_array_new_with_free_func (g_free);
   g_autofree gchar *program = g_strconcat ("microcast ", argv[0], NULL);
   g_autoptr (GOptionContext) context = g_option_context_new (NULL);
   g_auto (GStrv) words = complete_booleans (argv);
@@ -184,7 +178,7 @@ mc_options_parse (const McSubcommand *subcommand, gchar **argv,
     g_option_context_add_main_entries (context, listening, NULL);
   g_option_context_add_main_entries (context, common, NULL);
   g_option_context_add_group (
-      context, new_settings_group (subcommand, command->given, strings));
+      context, new_settings_group (subcommand, command->given));
 
   if (!g_option_context_parse_strv (context, &words, error)) {
     /* GOption has undone what it had parsed. */
@@ -205,7 +199,5 @@ mc_options_check_range (
 {
   if (value >= min && value <= max)
     return TRUE;
-  g_set_error (error, G_OPTION_ERROR, G_OPTION_ERROR_BAD_VALUE,
-      "--%s must be from %g to %g.", name, min, max);
-  return FALSE;
+  return MC_REFUSE (error, "--%s must be from %g to %g.", name, min, max);
 }
