@@ -29,6 +29,8 @@ mc_layers_settle (McNode *node)
     mc_download_on_stream (&node->download, &event);
     mc_distributor_on_stream (&node->dist, &event);
   }
+  if (content->changed.due == MC_NEVER)
+    return;
   mc_task_at (&node->download.reviewing, content->changed.due);
   mc_task_at (&node->download.planning, content->changed.due);
   mc_task_at (&node->dist.asking, content->changed.due);

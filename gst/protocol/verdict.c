@@ -113,8 +113,9 @@ mc_wait_is_over (
     wait->logged_at = content->core->now;
     if (stream)
       MC_STREAM_LOG (stream, NODE, INFO,
-          "a reader has waited %.1f s for segment %d. %s",
-          MC_SECONDS (wait->logged_at - wait->since), (gint) segment,
+          "a reader has waited %.1f s for segment %u. %s",
+          MC_SECONDS (wait->logged_at - wait->since),
+          segment == MC_NONE ? stream->self.windows.at[0].start : segment,
           describe_stall (supply, segment));
     else
       MC_LOG (content, NODE, INFO, "nobody offers \"%s\" yet", wait->name);

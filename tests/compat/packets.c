@@ -186,7 +186,7 @@ describe (const Message *message)
       break;
     case TYPE_REQUEST:
     case TYPE_HAVE:
-    case TYPE_PIECE_REQUEST:
+    case TYPE_SOURCE_REQUEST:
     case TYPE_BRAKE: /* the device, the tag and the segment */
       append_hex (text, body, 9);
       break;

@@ -19,8 +19,7 @@ typedef struct {
 
 extern const McDistributor mc_nc_p2, mc_bittorrent_pull, mc_r2_push;
 
-/* Each takes its messages whichever is in use, to serve devices with another.
- */
+/* Requests are served whichever is in use, for devices that have another. */
 void mc_nc_p2_on_request (McDistribution *dist, McStream *stream, McPeer *peer,
     const McRequest *request);
 void mc_bittorrent_serve (McDistribution *dist, McStream *stream, McPeer *peer,

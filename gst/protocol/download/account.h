@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
+/* The terms on which this device's uplink is used. */
+
 #pragma once
 
 #include "protocol/wire/timers.h"
 
-/* The terms on which this device's uplink is used. Readers may share one.
- * Make it with mc_account_new(); its fields may be changed between calls. */
+/* Readers may share one. Its fields may be changed between calls. */
 typedef struct {
   gboolean contribute;
   guint64 budget_bytes; /* G_MAXUINT64: no limit */

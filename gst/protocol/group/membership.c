@@ -57,7 +57,6 @@ void
 mc_peer_forget (McGroup *group, McPeer *peer, const gchar *reason)
 {
   MC_PEER_INFO (group, peer, "is lost: %s", reason);
-
   if (peer->hops > 0) {
     unlink_neighbour (group, peer);
     group->core->wake = TRUE;

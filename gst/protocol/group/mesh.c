@@ -166,7 +166,6 @@ void
 mc_mesh_flood (McGroup *group, McPeer *neighbour, McPeer *origin,
     guint64 counter, guint hops, McIn messages)
 {
-  McOut out = MC_OUT (MC_MAX_CONTROL_SIZE + 64);
   McAddress address = hops == 1 ? origin->address : (McAddress){ 0 };
   McMessageType type;
   McIn body;
@@ -174,6 +173,7 @@ mc_mesh_flood (McGroup *group, McPeer *neighbour, McPeer *origin,
   if (!neighbour->relay_for || hops >= MC_MAX_HOPS)
     return;
 
+  McOut out = MC_OUT (MC_MAX_CONTROL_SIZE + 64);
   mc_out_fixed (&out, origin->id, 8);
   mc_out_varint (&out, counter);
   mc_out_fixed (&out, hops + 1, 1);
