@@ -116,7 +116,7 @@ describe_link (McNode *node, McStats *stats, McChannel *channel)
   }
   stats->link_reason = g_strdup (reason);
   if (channel->pacer.acker)
-    stats->air_rate_bps = (guint64) (MC_DEFAULT_SYMBOL_SIZE * 8 * MC_SECOND /
+    stats->air_rate_bps = (guint64) (MC_SECOND * MC_DEFAULT_SYMBOL_SIZE * 8 /
         channel->pacer.packet_us);
 }
 

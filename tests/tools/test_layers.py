@@ -59,6 +59,12 @@ class Includes(Tree):
                 finally:
                     (self.top / path).unlink()
 
+    def test_fixed_times(self):
+        self.write("gst/protocol/wire/timers.h", "#define MC_PING_US (300 * MC_MSECOND)\n")
+        self.write("gst/protocol/group/b.c", "#define WAIT_US 600\nat = now + MC_SECOND;\n"
+                   "rate = bytes * MC_SECOND / span;\nwait = 5 * MC_MSECOND;\n")
+        self.assert_faults("b.c:1: a fixed time", "b.c:2: a fixed time", "b.c:4: a fixed time")
+
     def test_a_folder_with_no_place(self):
         self.write("gst/session/new/b.c", '#include "session/a.h"\n')
         self.assert_faults("gst/session/new has no place")

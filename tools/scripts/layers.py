@@ -64,6 +64,7 @@ PURE_SYMBOLS = re.compile(r"""
 PURE_EXCEPTIONS = {"gst/coding/gf.c": {"getenv", "pthread_once"}}
 
 INCLUDE = re.compile(r'\s*#\s*include\s*(["<])(.+?)[">]')
+FIXED_TIME = re.compile(r"#define \w+_(US|SECONDS)\b|(\b\d+ \*|\+) MC_M?SECOND\b")
 
 
 def find_header(top: Path, source: Path, name: str, quoted: bool) -> Path | None:
@@ -111,6 +112,13 @@ def check_includes(top: Path) -> Iterator[str]:
                 fault = "it is no file of the product" if quoted else None
             if fault:
                 yield f"{source}:{number}: includes {name}, but {fault}"
+
+
+def check_timers(top: Path) -> Iterator[str]:
+    for path in sorted((top / PROTOCOL).rglob("*.[ch]")):
+        for number, line in enumerate(path.read_text().splitlines(), 1):
+            if path.name != "timers.h" and FIXED_TIME.search(line):
+                yield f"{path}:{number}: a fixed time belongs in timers.h, with its reason"
 
 
 @dataclass
@@ -174,7 +182,7 @@ def check_purity(files: dict[str, Symbols]) -> Iterator[str]:
 
 
 def main(build: str | None = None) -> int:
-    faults = list(check_includes(Path()))
+    faults = [*check_includes(Path()), *check_timers(Path())]
     if build:
         files = read_symbols(Path(), Path(build))
         faults += [*check_knots(files), *check_purity(files)]
