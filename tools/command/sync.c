@@ -39,6 +39,7 @@ struct McSync {
   gboolean checked; /* that the stream can seek */
 
   McScreen own;
+  GBytes *published;
   McAgreement agreement;
   McGroupClock clock;
   guint64 clock_epoch;
@@ -74,13 +75,17 @@ agree (McSync *sync)
   mc_agree (screens, count, &sync->agreement);
 }
 
-/* A note that has not changed is not sent again. */
+/* Setting a note wakes the session, even when it is the same. */
 static void
 publish (McSync *sync)
 {
   g_autoptr (GBytes) note = mc_screen_to_note (&sync->own);
 
+  if (sync->published && g_bytes_equal (note, sync->published))
+    return;
   mc_session_set_note (sync->session, sync->key, note);
+  g_clear_pointer (&sync->published, g_bytes_unref);
+  sync->published = g_steal_pointer (&note);
 }
 
 static GstClockTime
@@ -384,5 +389,6 @@ mc_sync_free (McSync *sync)
   mc_session_set_note (sync->session, sync->key, NULL);
   mc_group_clock_clear (&sync->clock);
   gst_clear_object (&sync->running_on);
+  g_bytes_unref (sync->published);
   g_free (sync);
 }
