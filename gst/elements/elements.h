@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* For a program that links the elements in. */
+/* What the elements offer to each other, and to a program that links them. */
 
 #pragma once
 
@@ -17,3 +17,8 @@ gboolean gst_microcast_register (GstPlugin *plugin);
  * in `settings`. */
 void gst_microcast_set_settings (
     GstElement *element, const McSettings *settings);
+
+/* For a microcastdistrib downstream: a copy of the settings in use, with
+ * `content-id`, `stream-name` and `is-live` as they are for the stream being
+ * read. NULL unless `element`, which may be NULL, is a running microcastsrc. */
+McSettings *gst_microcast_src_dup_settings (GstElement *element);

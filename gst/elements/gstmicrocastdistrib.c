@@ -21,7 +21,6 @@
 
 #include "elements/coded/receiver.h"
 #include "elements/distrib/share.h"
-#include "elements/gstmicrocastsrc.h"
 
 GST_DEBUG_CATEGORY_STATIC (microcast_distrib_debug);
 #define GST_CAT_DEFAULT microcast_distrib_debug
@@ -80,9 +79,8 @@ ensure_share (GstMicrocastDistrib *self, guint64 position)
     return !self->failed;
 
   g_auto (McUpstream) upstream = mc_upstream_inspect (self->sink_pad);
-  g_autoptr (McSettings) source = GST_IS_MICROCAST_SRC (upstream.source)
-      ? gst_microcast_src_dup_settings (GST_MICROCAST_SRC (upstream.source))
-      : NULL;
+  g_autoptr (McSettings) source =
+      gst_microcast_src_dup_settings (upstream.source);
   upstream.live |= source && source->is_live;
 
   McShare *share = mc_share_open (&self->attachment, &upstream, source,

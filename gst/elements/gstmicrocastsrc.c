@@ -19,12 +19,14 @@
  * ]| Joins what another device shares under the name "trip".
  */
 
-#include "elements/gstmicrocastsrc.h"
+#include "elements/elements.h"
+
+#include <gst/base/gstbasesrc.h>
 
 #include "elements/common/attachment.h"
-#include "elements/elements.h"
 #include "elements/input.h"
 #include "session/location.h"
+#include "session/report.h"
 
 GST_DEBUG_CATEGORY_STATIC (microcast_src_debug);
 #define GST_CAT_DEFAULT microcast_src_debug
@@ -39,6 +41,9 @@ GST_DEBUG_CATEGORY_STATIC (microcast_src_debug);
 enum {
   PROP_LOCATION = MC_ATTACHMENT_PROP_LAST,
 };
+
+G_DECLARE_FINAL_TYPE (
+    GstMicrocastSrc, gst_microcast_src, GST, MICROCAST_SRC, GstBaseSrc)
 
 struct _GstMicrocastSrc {
   GstBaseSrc parent;
@@ -127,8 +132,8 @@ gst_microcast_src_uri_handler_init (gpointer iface, gpointer data)
 G_DEFINE_TYPE_WITH_CODE (GstMicrocastSrc, gst_microcast_src, GST_TYPE_BASE_SRC,
     G_IMPLEMENT_INTERFACE (
         GST_TYPE_URI_HANDLER, gst_microcast_src_uri_handler_init));
-GST_ELEMENT_REGISTER_DEFINE (
-    microcastsrc, "microcastsrc", GST_RANK_PRIMARY, GST_TYPE_MICROCAST_SRC);
+GST_ELEMENT_REGISTER_DEFINE (microcastsrc, "microcastsrc", GST_RANK_PRIMARY,
+    gst_microcast_src_get_type ());
 
 /* Needs the attachment's lock. */
 static McReaderInfo
@@ -173,8 +178,12 @@ update (GstElement *element)
 }
 
 McSettings *
-gst_microcast_src_dup_settings (GstMicrocastSrc *self)
+gst_microcast_src_dup_settings (GstElement *element)
 {
+  if (!GST_IS_MICROCAST_SRC (element))
+    return NULL;
+
+  GstMicrocastSrc *self = GST_MICROCAST_SRC (element);
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->attachment.lock);
   g_autoptr (McLocation) location =
       self->input ? mc_location_parse (self->location, NULL) : NULL;
@@ -201,11 +210,8 @@ open_input (GstMicrocastSrc *self, GError **error)
   McAttachment *attachment = &self->attachment;
   g_autofree gchar *location = dup_location (self);
 
-  if (!location || !*location) {
-    g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS,
-        "Set location to a URL, or to microcast://NAME.");
-    return FALSE;
-  }
+  if (!location || !*location)
+    return MC_REFUSE (error, "Set location to a URL, or to microcast://NAME.");
 
   g_autofree gchar *shown = mc_location_redact (location);
   GST_INFO_OBJECT (self, "opening %s", shown);

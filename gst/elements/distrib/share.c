@@ -4,6 +4,7 @@
 
 #include "elements/distrib/feeder.h"
 #include "elements/distrib/marker.h"
+#include "session/report.h"
 #include "session/session-reader.h"
 #include "standard/standard.h"
 
@@ -112,11 +113,9 @@ open_writer (McShare *share, const McUpstream *upstream,
   config.size = share->size;
   config.live = share->live =
       share->size == MC_SIZE_UNKNOWN && (config.live || upstream->live);
-  if (!config.name && !config.content_id) {
-    g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS,
-        "Set stream-name to the name that others are to join.");
-    return FALSE;
-  }
+  if (!config.name && !config.content_id)
+    return MC_REFUSE (
+        error, "Set stream-name to the name that others are to join.");
 
   MC_ATTACHMENT_INFO (attachment, "sharing %s, of size %" G_GINT64_FORMAT,
       config.live              ? "a live stream"
