@@ -377,14 +377,15 @@ read_media (Reader *reader, McPartId id, GError **error)
   return TRUE;
 }
 
-static const McHlsLine *
-find_tag (GArray *lines, const gchar *tag)
+static gboolean
+move_to_tag (Reader *reader, const gchar *tag)
 {
-  for (guint i = 0; i < lines->len; i++) {
-    if (mc_hls_line_is (&g_array_index (lines, McHlsLine, i), tag))
-      return &g_array_index (lines, McHlsLine, i);
+  for (guint i = 0; i < reader->lines->len; i++) {
+    reader->line = &g_array_index (reader->lines, McHlsLine, i);
+    if (mc_hls_line_is (reader->line, tag))
+      return TRUE;
   }
-  return NULL;
+  return FALSE;
 }
 
 gboolean
@@ -395,9 +396,9 @@ mc_hls_parse (McManifest *manifest, gchar *text, const gchar *url, McPartId id,
   Reader reader = { manifest, lines, url, g_string_new ("#EXTM3U\n") };
   gboolean ok;
 
-  if ((reader.line = find_tag (lines, "EXT-X-DEFINE")))
+  if (move_to_tag (&reader, "EXT-X-DEFINE"))
     ok = mc_manifest_fail (error, "Variables are not supported.");
-  else if (!(reader.line = find_tag (lines, "EXT-X-STREAM-INF")))
+  else if (!move_to_tag (&reader, "EXT-X-STREAM-INF"))
     ok = read_media (&reader, id, error);
   else if (id == MC_ROOT_PART_ID)
     ok = read_master (&reader, limit_bps, error);
