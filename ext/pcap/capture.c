@@ -66,12 +66,6 @@ close_handle (gpointer handle)
   return NULL;
 }
 
-static void
-close_in_background (pcap_t *handle)
-{
-  run_detached (close_handle, handle);
-}
-
 static gchar *
 describe_failure (const gchar *interface, const gchar *cause)
 {
@@ -150,7 +144,8 @@ finalize_opening (GSource *source)
 {
   Opening *opening = (Opening *) source;
 
-  g_clear_pointer (&opening->handle, close_in_background);
+  if (opening->handle)
+    run_detached (close_handle, opening->handle);
   g_free (opening->advice);
 }
 
@@ -179,7 +174,8 @@ stop_reading (Capture *self)
 {
   self->parent.open = FALSE;
   mc_clear_source (&self->watch);
-  g_clear_pointer (&self->handle, close_in_background);
+  if (self->handle)
+    run_detached (close_handle, g_steal_pointer (&self->handle));
 }
 
 static void

@@ -37,26 +37,11 @@ first (Span span, gsize count)
   return (Span){ span.data, MIN (count, span.size) };
 }
 
-static guint
-read_be16 (const guint8 *bytes)
-{
-  return (guint) bytes[0] << 8 | bytes[1];
-}
-
-static gsize
-round_up (gsize value, gsize unit)
-{
-  return (value + unit - 1) / unit * unit;
-}
-
 static gboolean
 starts_packet (const McFrameParser *self, Span span)
 {
-  guint32 tag = GUINT32_TO_BE (self->config.group_tag);
-
-  return span.size >= MC_PACKET_PREFIX_SIZE && span.data[0] == MC_MAGIC &&
-      span.data[1] == MC_PROTOCOL_VERSION &&
-      memcmp (span.data + MC_GROUP_TAG_OFFSET, &tag, sizeof tag) == 0;
+  return mc_packet_is_of_group (span.data, span.size, self->config.group_tag) &&
+      span.data[1] == MC_PROTOCOL_VERSION;
 }
 
 /* Every packet ends in its own authentication tag, so its last bytes tell it
@@ -94,7 +79,7 @@ parse_udp (McFrameParser *self, McAddress from, Span udp, gsize whole_size)
 
   if (!starts_packet (self, payload))
     return;
-  from.port = read_be16 (udp.data);
+  from.port = GST_READ_UINT16_BE (udp.data);
 
   gsize left = whole_size - UDP_SIZE;
   gsize packet_size = self->format == MC_FRAME_ETHERNET
@@ -123,11 +108,11 @@ parse_ip (McFrameParser *self, guint type, Span ip)
 
   if (type == TYPE_IPV4 && ip.size >= IPV4_SIZE) {
     gsize header_size = (gsize) (ip.data[0] & 0x0F) * 4;
-    gsize total_size = read_be16 (ip.data + 2);
+    gsize total_size = GST_READ_UINT16_BE (ip.data + 2);
 
     if (ip.data[0] >> 4 != 4 || header_size < IPV4_SIZE ||
         total_size < header_size || ip.data[9] != IPPROTO_UDP ||
-        (read_be16 (ip.data + 6) & fragment_bits))
+        (GST_READ_UINT16_BE (ip.data + 6) & fragment_bits))
       return;
     from.family = MC_ADDRESS_IPV4;
     memcpy (from.bytes, ip.data + 12, sizeof (struct in_addr));
@@ -137,7 +122,8 @@ parse_ip (McFrameParser *self, guint type, Span ip)
       return;
     from.family = MC_ADDRESS_IPV6;
     memcpy (from.bytes, ip.data + 8, sizeof (struct in6_addr));
-    parse_udp (self, from, after (ip, IPV6_SIZE), read_be16 (ip.data + 4));
+    parse_udp (
+        self, from, after (ip, IPV6_SIZE), GST_READ_UINT16_BE (ip.data + 4));
   }
 }
 
@@ -169,19 +155,19 @@ parse_snap (McFrameParser *self, Span body)
   static const guint8 snap[] = { 0xAA, 0xAA, 0x03, 0, 0, 0 };
 
   if (body.size >= SNAP_SIZE && memcmp (body.data, snap, sizeof snap) == 0)
-    parse_ip (
-        self, read_be16 (body.data + sizeof snap), after (body, SNAP_SIZE));
+    parse_ip (self, GST_READ_UINT16_BE (body.data + sizeof snap),
+        after (body, SNAP_SIZE));
 }
 
 static void
 parse_amsdu (McFrameParser *self, Span body)
 {
   while (body.size >= ETHERNET_SIZE) {
-    gsize size = read_be16 (body.data + ETHERNET_TYPE);
+    gsize size = GST_READ_UINT16_BE (body.data + ETHERNET_TYPE);
 
     if (has_header_between_others (self, body))
       parse_snap (self, first (after (body, ETHERNET_SIZE), size));
-    body = after (body, round_up (ETHERNET_SIZE + size, 4));
+    body = after (body, GST_ROUND_UP_4 (ETHERNET_SIZE + size));
   }
 }
 
@@ -209,7 +195,7 @@ parse_wlan (McFrameParser *self, Span frame, gboolean padded)
   if (frame.size < size)
     return;
 
-  Span body = after (frame, padded ? round_up (size, 4) : size);
+  Span body = after (frame, padded ? GST_ROUND_UP_4 (size) : size);
   gsize destination = to_ds ? WLAN_ADDRESS_3 : WLAN_ADDRESS_1;
   gsize source = WLAN_ADDRESS_2;
 
@@ -239,7 +225,7 @@ read_radiotap_flags (Span header)
   if (!(present & RADIOTAP_HAS_FLAGS))
     return 0;
   if (present & RADIOTAP_HAS_TSFT)
-    at = round_up (at, RADIOTAP_TSFT_SIZE) + RADIOTAP_TSFT_SIZE;
+    at = GST_ROUND_UP_8 (at) + RADIOTAP_TSFT_SIZE;
   return at < header.size ? header.data[at] : -1;
 }
 
@@ -249,8 +235,7 @@ parse_radiotap (McFrameParser *self, Span frame, gsize wire_size)
   if (frame.size < RADIOTAP_SIZE)
     return;
 
-  gsize size = frame.data[RADIOTAP_LENGTH] |
-      (gsize) frame.data[RADIOTAP_LENGTH + 1] << 8;
+  gsize size = GST_READ_UINT16_LE (frame.data + RADIOTAP_LENGTH);
   gint flags = read_radiotap_flags (first (frame, size));
 
   if (flags < 0 || (flags & RADIOTAP_FLAG_BAD_FCS))
@@ -269,6 +254,6 @@ mc_frame_parse (
   if (self->format == MC_FRAME_RADIOTAP)
     parse_radiotap (self, frame, wire_size);
   else if (has_header_between_others (self, frame))
-    parse_ip (
-        self, read_be16 (data + ETHERNET_TYPE), after (frame, ETHERNET_SIZE));
+    parse_ip (self, GST_READ_UINT16_BE (data + ETHERNET_TYPE),
+        after (frame, ETHERNET_SIZE));
 }

@@ -2,32 +2,12 @@
 
 #include "http-answer.h"
 
-#include "http-message.h"
-
 #define GST_CAT_DEFAULT MC_CAT_HTTP
 #define MAX_REDIRECTS 20
 #define MAX_REDIRECT_BODY_SIZE 16384
 
 /* Beside the MC_HTTP_ results: a new request is under way. */
 #define ASKED_AGAIN 0
-
-struct McHttpAnswer {
-  McHttpResource *resource;
-  McHttpPuller *puller;
-  guint64 start, end;
-
-  GUri *url;
-  const gchar *method;
-  guint redirects;
-  gboolean by_shortcut;
-  gboolean ranged; /* the request has a Range */
-
-  McHttpRequest *request;
-  McHttpHead head;
-  McHttpBody *body;
-  guint64 position;
-  gboolean opened;
-};
 
 static void
 drop_request (McHttpAnswer *answer)
@@ -55,10 +35,8 @@ ask (McHttpAnswer *answer, GUri *url)
 
   GST_DEBUG ("asking %s for %s, %s", g_uri_get_host (url), resource->name,
       answer->ranged ? range->str : "all of it");
-  answer->request = mc_http_request_new (resource->client,
-      mc_http_message_new (resource->client, resource->url, url, answer->method,
-          answer->ranged ? range->str : NULL),
-      answer->puller);
+  answer->request = mc_http_request_new (resource->client, resource->url, url,
+      answer->method, answer->ranged ? range->str : NULL, answer->puller);
   return ASKED_AGAIN;
 }
 
@@ -312,21 +290,9 @@ mc_http_answer_open (McHttpAnswer *answer, GError **error)
   return MC_HTTP_READY;
 }
 
-const McHttpHead *
-mc_http_answer_get_head (McHttpAnswer *answer)
-{
-  return &answer->head;
-}
-
-GUri *
-mc_http_answer_get_url (McHttpAnswer *answer)
-{
-  return answer->url;
-}
-
 gssize
-mc_http_answer_read (McHttpAnswer *answer, guint8 *buffer, gsize size,
-    guint64 *offset, GError **error)
+mc_http_answer_read (
+    McHttpAnswer *answer, guint8 *buffer, gsize size, GError **error)
 {
   guint64 end = answer->head.end;
   gssize count = answer->head.first_size;
@@ -341,7 +307,6 @@ mc_http_answer_read (McHttpAnswer *answer, guint8 *buffer, gsize size,
     return fail (answer, MC_ERROR_ORIGIN, "more bytes than it named", error);
   if (count == 0 && end != MC_SIZE_UNKNOWN && answer->position < end)
     return fail (answer, MC_ERROR_TRANSIENT, "a body cut short", error);
-  *offset = answer->position;
   answer->position += count;
   return count;
 }

@@ -10,7 +10,24 @@
 #include "http-body.h"
 #include "http-resource.h"
 
-typedef struct McHttpAnswer McHttpAnswer;
+typedef struct {
+  /* To be read once it is open */
+  McHttpHead head;
+  GUri *url;
+  guint64 position; /* in the content, of the next byte to read */
+
+  /* Private */
+  McHttpResource *resource;
+  McHttpPuller *puller;
+  guint64 start, end;
+  const gchar *method;
+  guint redirects;
+  gboolean by_shortcut;
+  gboolean ranged; /* the request has a Range */
+  gboolean opened;
+  McHttpRequest *request;
+  McHttpBody *body;
+} McHttpAnswer;
 
 /* Asks for [start, end), which is not empty; `end` may be MC_SIZE_UNKNOWN. */
 McHttpAnswer *mc_http_answer_new (
@@ -23,10 +40,7 @@ void mc_http_answer_free (McHttpAnswer *answer);
  * the nature of the content in doubt. */
 gint mc_http_answer_open (McHttpAnswer *answer, GError **error);
 
-/* After MC_HTTP_READY. */
-const McHttpHead *mc_http_answer_get_head (McHttpAnswer *answer);
-GUri *mc_http_answer_get_url (McHttpAnswer *answer);
-/* Gives the content at `*offset`, never past the head's `end`, and 0 only
- * there. `size` is at least MC_HTTP_SNIFF_SIZE. */
-gssize mc_http_answer_read (McHttpAnswer *answer, guint8 *buffer, gsize size,
-    guint64 *offset, GError **error);
+/* Never reads past the head's `end`, and gives 0 only there. `size` is at least
+ * MC_HTTP_SNIFF_SIZE. */
+gssize mc_http_answer_read (
+    McHttpAnswer *answer, guint8 *buffer, gsize size, GError **error);

@@ -17,7 +17,6 @@ struct McHttpCheck {
   gboolean met_suspect, met_trusted;
 
   McHttpAnswer *answer;
-  guint64 position; /* the sample is confirmed up to here */
 };
 
 static gboolean
@@ -78,21 +77,20 @@ fail_undecided (McHttpCheck *check, GError **error)
 static gint
 compare (McHttpCheck *check, const McHttpSample *sample, GError **error)
 {
-  const McHttpHead *head = mc_http_answer_get_head (check->answer);
+  const McHttpHead *head = &check->answer->head;
   guint64 end = sample->offset + sample->size;
 
-  while (check->position < end || head->end == end) {
+  while (check->answer->position < end || head->end == end) {
     guint8 buffer[8 * MC_HTTP_SAMPLE_SIZE];
-    guint64 offset;
-    gssize count = mc_http_answer_read (
-        check->answer, buffer, sizeof buffer, &offset, error);
+    guint64 offset = check->answer->position;
+    gssize count =
+        mc_http_answer_read (check->answer, buffer, sizeof buffer, error);
 
     if (count <= 0)
       return count < 0 ? count : MC_HTTP_READY;
     if (!mc_http_sample_agrees (sample, offset, buffer, count))
       return mc_http_resource_fail_changed (
           check->resource, "a sample differs", error);
-    check->position = offset + count;
   }
   return MC_HTTP_READY;
 }
@@ -107,13 +105,12 @@ read_sample (McHttpCheck *check, GError **error)
   if (!check->answer) {
     check->answer = mc_http_answer_new (
         resource, sample->offset, sample->offset + sample->size, check->puller);
-    check->position = 0;
     check->requests++;
   }
   gint result = mc_http_answer_open (check->answer, error);
   if (result != MC_HTTP_READY)
     return result;
-  const McHttpHead *head = mc_http_answer_get_head (check->answer);
+  const McHttpHead *head = &check->answer->head;
   if (head->kind != MC_HTTP_PART || head->end <= sample->offset) {
     resource->has_ranges = FALSE;
     return fail_undecided (check, error);

@@ -15,28 +15,6 @@
 
 G_STATIC_ASSERT (MC_HTTP_URL_FLAGS == SOUP_HTTP_URI_FLAGS);
 
-/* One entry, its GMainContext, for each thing that is being wound up. */
-static GSList *busy;
-static GMutex busy_lock;
-
-void
-mc_http_add_busy (GMainContext *context, gint change)
-{
-  g_mutex_lock (&busy_lock);
-  busy = change > 0 ? g_slist_prepend (busy, context)
-                    : g_slist_remove (busy, context);
-  g_mutex_unlock (&busy_lock);
-}
-
-gboolean
-mc_http_is_busy (void)
-{
-  g_autoptr (GMainContext) context = g_main_context_ref_thread_default ();
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&busy_lock);
-
-  return g_slist_find (busy, context) != NULL;
-}
-
 static gboolean
 is_token (const gchar *text)
 {
@@ -200,10 +178,7 @@ mc_http_client_new (const McSettings *settings, const gchar *home_url,
 static gboolean
 drop_session (gpointer session)
 {
-  GMainContext *context = g_source_get_context (g_main_current_source ());
-
   g_object_unref (session);
-  mc_http_add_busy (context, -1);
   return G_SOURCE_REMOVE;
 }
 
@@ -211,15 +186,13 @@ drop_session (gpointer session)
 static void
 release_session (SoupSession *session, GMainContext *context)
 {
-  g_autoptr (GSource) idle = NULL;
-
   if (g_main_context_acquire (context)) {
     g_object_unref (session);
     g_main_context_release (context);
     return;
   }
-  mc_http_add_busy (context, 1);
-  idle = g_idle_source_new ();
+
+  g_autoptr (GSource) idle = g_idle_source_new ();
   g_source_set_priority (idle, G_PRIORITY_DEFAULT);
   g_source_set_callback (idle, drop_session, session, NULL);
   g_source_attach (idle, context);

@@ -5,8 +5,7 @@
  *
  * A client may be made and referenced on any thread, but all its requests run
  * on one. It closes its connections in that thread's GMainContext once its last
- * reference is gone: before dropping the context, iterate it for as long as
- * mc_http_is_busy(). */
+ * reference is gone, which may take a turn of that context. */
 
 #pragma once
 
@@ -46,9 +45,3 @@ gboolean mc_http_client_matches (McHttpClient *client,
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (McHttpClient, mc_http_client_unref)
 
 SoupSession *mc_http_client_get_session (McHttpClient *client);
-
-/* Whether cancelled requests or dropped clients of the calling thread still
- * wait for a turn of its main context. */
-gboolean mc_http_is_busy (void);
-/* Counts such a thing in or out, in the thread of `context`. */
-void mc_http_add_busy (GMainContext *context, gint change);

@@ -2,6 +2,7 @@
 
 /* Gives sources with equal settings the same client. */
 
+#include "http-request.h"
 #include "http-source.h"
 
 #define MAX_IDLE_CLIENTS 8
@@ -38,10 +39,12 @@ static void
 producer_free (McHttpProducer *producer)
 {
   Producer *self = (Producer *) producer;
+  GMainContext *context = g_main_context_get_thread_default ();
 
   g_queue_clear_full (&self->clients, (GDestroyNotify) mc_http_client_unref);
-  while (mc_http_is_busy ())
-    g_main_context_iteration (g_main_context_get_thread_default (), TRUE);
+  while (g_main_context_iteration (context, mc_http_is_busy ()) ||
+      mc_http_is_busy ())
+    ;
   g_mutex_clear (&self->lock);
   g_free (self);
 }

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* One message on its way, read without blocking and with a limit on silence.
+/* One request: what goes into it, where it may go, and its response, read
+ * without blocking and with a limit on silence.
  *
  * This layer and those above it are pulled: a call that returns MC_HTTP_WAIT
  * has arranged for `wake` to be called, from the main context, when calling
@@ -26,12 +27,15 @@ typedef struct {
 
 typedef struct McHttpRequest McHttpRequest;
 
-/* Takes `message`, from mc_http_message_new(), and sends it. */
-McHttpRequest *mc_http_request_new (
-    McHttpClient *client, SoupMessage *message, McHttpPuller *puller);
+/* Sends it. `named` is the source's own URL, and `url` is that or a redirect's
+ * target. `range` may be NULL. */
+McHttpRequest *mc_http_request_new (McHttpClient *client, GUri *named,
+    GUri *url, const gchar *method, const gchar *range, McHttpPuller *puller);
 /* Returns at once. The connection is kept only if the body was read to its
  * end, or what is left of it has already arrived. */
 void mc_http_request_free (McHttpRequest *request);
+/* Whether requests that this thread freed still need turns of its context. */
+gboolean mc_http_is_busy (void);
 
 SoupMessage *mc_http_request_get_message (McHttpRequest *request);
 /* MC_HTTP_READY once the message has its status and headers. */
@@ -39,3 +43,6 @@ gint mc_http_request_read_head (McHttpRequest *request, GError **error);
 /* A count, or 0 after a body that was whole by its own framing. */
 gssize mc_http_request_read (
     McHttpRequest *request, guint8 *buffer, gsize size, GError **error);
+
+/* Loopback, link-local, and the other spellings that reach them. */
+gboolean mc_http_address_is_local (GInetAddress *address);

@@ -31,7 +31,6 @@ struct McFetchHandle {
   GSource *turn;
   McHttpAnswer *answer;
   gboolean admitted;
-  guint64 answer_position;
   guint fruitless_answers;
   McHttpCheck *check;
 };
@@ -118,7 +117,7 @@ static gint
 admit (McFetchHandle *fetch, GError **error)
 {
   McHttpResource *resource = fetch->resource;
-  const McHttpHead *head = mc_http_answer_get_head (fetch->answer);
+  const McHttpHead *head = &fetch->answer->head;
   gint result = mc_http_answer_open (fetch->answer, error);
   gboolean whole = head->kind == MC_HTTP_WHOLE;
 
@@ -137,15 +136,13 @@ admit (McFetchHandle *fetch, GError **error)
     resource->version.size = head->size;
   if (resource->version.reach > resource->version.size)
     return mc_http_resource_fail_changed (resource, "it is shorter", error);
-  mc_http_resource_note (
-      resource, mc_http_answer_get_url (fetch->answer), head);
+  mc_http_resource_note (resource, fetch->answer->url, head);
 
   if (whole && fetch->described)
     return MC_HTTP_FAIL (error, MC_ERROR_TRANSIENT,
         "%s stopped serving ranges of %s.", g_uri_get_host (resource->url),
         resource->name);
   fetch->admitted = TRUE;
-  fetch->answer_position = head->start;
   if (whole) {
     fetch->position = 0;
     fetch->end = MC_SIZE_UNKNOWN;
@@ -181,16 +178,15 @@ static gint
 deliver (McFetchHandle *fetch, GError **error)
 {
   McHttpResource *resource = fetch->resource;
-  const McHttpHead *head = mc_http_answer_get_head (fetch->answer);
+  const McHttpHead *head = &fetch->answer->head;
   gboolean whole = head->kind == MC_HTTP_WHOLE;
   guint8 buffer[BUFFER_SIZE];
-  guint64 offset, start, end;
+  guint64 offset = fetch->answer->position;
   gssize count = 0;
 
   /* An answer that is used up is still read to its end, for its connection. */
-  if (fetch->position < fetch->end || fetch->answer_position == head->end)
-    count = mc_http_answer_read (
-        fetch->answer, buffer, sizeof buffer, &offset, error);
+  if (fetch->position < fetch->end || offset == head->end)
+    count = mc_http_answer_read (fetch->answer, buffer, sizeof buffer, error);
   if (count < 0)
     return count;
   if (count == 0 && whole)
@@ -200,16 +196,14 @@ deliver (McFetchHandle *fetch, GError **error)
     return fetch->position < fetch->end ? MC_HTTP_READY : FINISHED;
   }
 
-  fetch->answer_position = offset + count;
   if (!is_live (fetch, head) &&
-      (fetch->answer_position > resource->version.size ||
+      (offset + count > resource->version.size ||
           !mc_http_version_note (
               &resource->version, offset, buffer, count, whole)))
     return mc_http_resource_fail_changed (
         resource, "it is longer, or its bytes differ", error);
 
-  start = fetch->position;
-  end = MIN (fetch->answer_position, fetch->end);
+  guint64 start = fetch->position, end = MIN (offset + count, fetch->end);
   if (start < end) {
     fetch->position = end;
     fetch->fruitless_answers = 0;

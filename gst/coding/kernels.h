@@ -21,7 +21,9 @@ extern McGfTables mc_gf_tables;
 
 void mc_gf_multiply_c (const McGfProduct *p);
 
-/* Each overrides the entries that its level does better. */
+/* The first also fills the tables. Each other overrides the entries that its
+ * level does better. */
+void mc_gf_init_c (McGfKernels *kernels);
 void mc_gf_init_ssse3 (McGfKernels *kernels);
 void mc_gf_init_avx2 (McGfKernels *kernels);
 void mc_gf_init_gfni_avx2 (McGfKernels *kernels);

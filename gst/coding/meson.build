@@ -1,6 +1,6 @@
 # Each level is built with its own flags, and entered only after a check of
 # the processor.
-gf_common_source = files('gf.c')
+gf_common_source = files('gf.c', 'gf-c.c')
 gf_neon_source = files('gf-neon.c')
 gf_headers = files('gf.h', 'kernels.h', 'tiles.h')
 gf_x86_levels = {

@@ -25,7 +25,7 @@ struct McFetchHandle {
   gpointer user;
   guint64 position, length;
   gboolean described;
-  guint8 *block;
+  guint8 block[BLOCK_SIZE];
 };
 
 static gboolean
@@ -127,14 +127,11 @@ static gboolean
 deliver (McFetchHandle *fetch, GError **error)
 {
   FileSource *source = fetch->source;
-  gssize count;
 
   if (fetch->length == 0)
     return FALSE;
-  if (!fetch->block)
-    fetch->block = g_malloc (MIN (fetch->length, BLOCK_SIZE));
-  count = pread (source->fd, fetch->block, MIN (fetch->length, BLOCK_SIZE),
-      (off_t) fetch->position);
+  gssize count = pread (source->fd, fetch->block,
+      MIN (fetch->length, BLOCK_SIZE), (off_t) fetch->position);
   if (count < 0)
     return fail_with_errno (source, error);
   /* After the read: a write moves the time before it moves the bytes. */
@@ -175,12 +172,6 @@ fetch_dispatch (GSource *turn, GSourceFunc callback, gpointer data)
 }
 
 static void
-fetch_finalize (GSource *turn)
-{
-  g_free (((McFetchHandle *) turn)->block);
-}
-
-static void
 fetch_pause (McFetchHandle *fetch, gboolean paused)
 {
   g_source_set_ready_time (&fetch->turn, paused ? -1 : 0);
@@ -190,10 +181,7 @@ static McFetchHandle *
 source_fetch (McSource *source, guint64 offset, guint64 length,
     const McFetchCallbacks *callbacks, gpointer user)
 {
-  static GSourceFuncs funcs = {
-    .dispatch = fetch_dispatch,
-    .finalize = fetch_finalize,
-  };
+  static GSourceFuncs funcs = { .dispatch = fetch_dispatch };
   McFetchHandle *fetch =
       (McFetchHandle *) g_source_new (&funcs, sizeof (McFetchHandle));
 

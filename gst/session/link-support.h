@@ -6,10 +6,18 @@
 
 #include "protocol/wire/types.h"
 
+#include <gst/gst.h>
 #include <sys/time.h>
 
 /* Magic, version and group tag. */
 #define MC_PACKET_PREFIX_SIZE (MC_GROUP_TAG_OFFSET + 4)
+
+static inline gboolean
+mc_packet_is_of_group (const guint8 *data, gsize size, guint32 group_tag)
+{
+  return size >= MC_PACKET_PREFIX_SIZE && data[0] == MC_MAGIC &&
+      GST_READ_UINT32_BE (data + MC_GROUP_TAG_OFFSET) == group_tag;
+}
 
 /* Two readings of a clock are further apart only if the thread was preempted.
  */

@@ -36,14 +36,13 @@ static const McSetting table[] = {
       MC_SETTING_STRING, SESSION | SECRET, FIELD (key), NULL, 0,
       MC_MAX_KEY_SIZE },
   { "key-file", "File whose first line is the group's passphrase",
-      MC_SETTING_STRING, SESSION, FIELD (key_file), NULL, 0, MAX_TEXT },
+      MC_SETTING_STRING, SESSION, FIELD (key_file) },
   { "interface",
       "Interface of the local network, or several separated by commas "
       "(default: found, never the cellular one)",
-      MC_SETTING_STRING, SESSION, FIELD (interface), NULL, 0, MAX_TEXT },
+      MC_SETTING_STRING, SESSION, FIELD (interface) },
   { "monitor-interface", "Interface on which to overhear (default: found)",
-      MC_SETTING_STRING, SESSION, FIELD (monitor_interface), NULL, 0,
-      MAX_TEXT },
+      MC_SETTING_STRING, SESSION, FIELD (monitor_interface) },
   { "peers",
       "Addresses to greet where multicast is blocked, separated by commas",
       MC_SETTING_STRING, SESSION, FIELD (peers), NULL, 0, 4 * MAX_TEXT },
@@ -58,7 +57,7 @@ static const McSetting table[] = {
       SESSION, FIELD (distributor), "nc-p2", .choices = distributors },
   { "cache-dir",
       "Folder that keeps downloads between runs (default: nothing is kept)",
-      MC_SETTING_STRING, SESSION, FIELD (cache_dir), NULL, 0, MAX_TEXT },
+      MC_SETTING_STRING, SESSION, FIELD (cache_dir) },
   { "cache-size", "Most bytes that the cache takes", MC_SETTING_BYTES, SESSION,
       FIELD (cache_size), "512MiB", MC_MIN_CACHE_BYTES, G_MAXINT64 },
   { "lend-local",
@@ -68,8 +67,7 @@ static const McSetting table[] = {
 
   { "content-id",
       "Names the content where each device has its own URL (default: the URL)",
-      MC_SETTING_STRING, READING | PER_STREAM, FIELD (content_id), NULL, 0,
-      MAX_TEXT },
+      MC_SETTING_STRING, READING | PER_STREAM, FIELD (content_id) },
   { "stream-name", "Name that others join as microcast://NAME",
       MC_SETTING_STRING, BOTH | PER_STREAM, FIELD (stream_name), NULL, 0,
       MC_MAX_NAME_SIZE },
@@ -91,8 +89,7 @@ static const McSetting table[] = {
 
   { "uplink-interface",
       "Interface by which HTTP leaves (default: by the routing table)",
-      MC_SETTING_STRING, READING | REQUEST, FIELD (uplink_interface), NULL, 0,
-      MAX_TEXT },
+      MC_SETTING_STRING, READING | REQUEST, FIELD (uplink_interface) },
   { "contribute", "Whether this device downloads", MC_SETTING_BOOLEAN,
       READING | MUTABLE, FIELD (contribute), "true" },
   { "uplink-budget", "Most bytes that this device downloads", MC_SETTING_BYTES,
@@ -118,8 +115,7 @@ static const McSetting table[] = {
       MC_SETTING_SECONDS, SHARING, FIELD (flush_delay), "0.1", 0, 60 },
 
   { "user-agent", "Value of the User-Agent header", MC_SETTING_STRING,
-      READING | REQUEST, FIELD (user_agent), "MicroCast/" MC_VERSION, 0,
-      MAX_TEXT },
+      READING | REQUEST, FIELD (user_agent), "MicroCast/" MC_VERSION },
   { "method", "HTTP method (default: GET)", MC_SETTING_STRING,
       READING | TRUSTED | PERSONAL, FIELD (method), NULL, 0, 32 },
   { "automatic-redirect", "Follow redirects", MC_SETTING_BOOLEAN,
@@ -130,17 +126,15 @@ static const McSetting table[] = {
       "Let the origin compress, which rules out sharing the download by ranges",
       MC_SETTING_BOOLEAN, READING | REQUEST, FIELD (compress), "false" },
   { "user-id", "User name at the origin", MC_SETTING_STRING,
-      READING | SECRET | PERSONAL, FIELD (user_id), NULL, 0, MAX_TEXT },
+      READING | SECRET | PERSONAL, FIELD (user_id) },
   { "user-pw", "Password at the origin", MC_SETTING_STRING,
-      READING | SECRET | PERSONAL, FIELD (user_pw), NULL, 0, MAX_TEXT },
+      READING | SECRET | PERSONAL, FIELD (user_pw) },
   { "proxy", "URI of an HTTP proxy (default: the system's)", MC_SETTING_STRING,
-      READING | SECRET | TRUSTED | REQUEST, FIELD (proxy), NULL, 0, MAX_TEXT },
+      READING | SECRET | TRUSTED | REQUEST, FIELD (proxy) },
   { "proxy-id", "User name at the proxy", MC_SETTING_STRING,
-      READING | SECRET | TRUSTED | REQUEST, FIELD (proxy_id), NULL, 0,
-      MAX_TEXT },
+      READING | SECRET | TRUSTED | REQUEST, FIELD (proxy_id) },
   { "proxy-pw", "Password at the proxy", MC_SETTING_STRING,
-      READING | SECRET | TRUSTED | REQUEST, FIELD (proxy_pw), NULL, 0,
-      MAX_TEXT },
+      READING | SECRET | TRUSTED | REQUEST, FIELD (proxy_pw) },
   { "cookies", "Cookies to send", MC_SETTING_STRINGS,
       READING | SECRET | PERSONAL, FIELD (cookies) },
   { "extra-headers", "Further headers to send", MC_SETTING_STRUCTURE,
@@ -151,8 +145,7 @@ static const McSetting table[] = {
       MC_SETTING_BOOLEAN, READING | TRUSTED | REQUEST, FIELD (ssl_strict),
       "true" },
   { "ssl-ca-file", "File of the certificate authorities to trust",
-      MC_SETTING_STRING, READING | TRUSTED | REQUEST, FIELD (ssl_ca_file), NULL,
-      0, MAX_TEXT },
+      MC_SETTING_STRING, READING | TRUSTED | REQUEST, FIELD (ssl_ca_file) },
   { "ssl-use-system-ca-file",
       "Trust the system's authorities as well as those in ssl-ca-file",
       MC_SETTING_BOOLEAN, READING | TRUSTED | REQUEST,
@@ -254,9 +247,10 @@ check (const McSetting *setting, const GValue *value, GError **error)
           refuse_choice (setting, error);
     case MC_SETTING_STRING: {
       const gchar *text = g_value_get_string (value);
-      if (text && strlen (text) > setting->max)
-        return MUST_BE (setting, error,
-            "at most %" G_GUINT64_FORMAT " bytes long", setting->max);
+      guint64 most = setting->max ? setting->max : MAX_TEXT;
+      if (text && strlen (text) > most)
+        return MUST_BE (
+            setting, error, "at most %" G_GUINT64_FORMAT " bytes long", most);
       if (text && strpbrk (text, "\r\n"))
         return MUST_BE (setting, error, "one line");
       return TRUE;

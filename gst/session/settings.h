@@ -103,7 +103,7 @@ typedef struct {
   guint flags; /* McSettingFlags */
   gsize offset; /* in McSettings */
   const gchar *fallback; /* the default, as text; NULL for none */
-  guint64 min, max; /* of a number; `max` also of a string's bytes */
+  guint64 min, max; /* of a number; `max`, unless 0, also of a string */
   const gchar *const *choices; /* indexed by value, ended by NULL */
   GType (*object_type) (void);
 } McSetting;

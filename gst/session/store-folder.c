@@ -41,10 +41,8 @@ name_of (const guint8 key[MC_STORAGE_KEY_SIZE])
 {
   Name name;
 
-  for (guint i = 0; i < MC_STORAGE_KEY_SIZE; i++) {
-    name.text[2 * i] = HEX_DIGITS[key[i] >> 4];
-    name.text[2 * i + 1] = HEX_DIGITS[key[i] & 15];
-  }
+  for (guint i = 0; i < MC_STORAGE_KEY_SIZE; i++)
+    g_snprintf (name.text + 2 * i, 3, "%02x", key[i]);
   memcpy (name.text + KEY_DIGITS, SUFFIX, sizeof SUFFIX);
   return name;
 }

@@ -37,12 +37,7 @@ struct UdpLink {
   McLinkCallbacks callbacks;
   gpointer user;
   GMainContext *context;
-
-  guint8 index;
-  guint32 group_tag;
-  gchar *named_interface, *named_monitor; /* NULL: find one */
-  gboolean overhear;
-  McCaptureNew new_capture;
+  McUdpLinkConfig config;
 
   gint watch_fd;
   GSource *watch_source;
@@ -56,20 +51,10 @@ struct UdpLink {
   gchar *advice; /* why there is no capture */
 };
 
-static gboolean
-is_ours (const UdpLink *self, const guint8 *data, gsize size)
-{
-  guint32 tag = GUINT32_TO_BE (self->group_tag);
-
-  return size >= MC_PACKET_PREFIX_SIZE && size <= MC_MAX_PACKET_SIZE &&
-      data[0] == MC_MAGIC &&
-      memcmp (data + MC_GROUP_TAG_OFFSET, &tag, sizeof tag) == 0;
-}
-
 static McAddress
 own_address (const UdpLink *self, McAddressFamily family, guint16 port)
 {
-  McAddress own = { self->index, family, port };
+  McAddress own = { self->config.index, family, port };
 
   if (family == MC_ADDRESS_IPV4)
     memcpy (own.bytes, self->interface.ipv4, sizeof self->interface.ipv4);
@@ -84,40 +69,33 @@ deliver (UdpLink *self, McAddress from, McArrival arrival, const guint8 *data,
 {
   McAddress own = own_address (self, from.family, self->port);
 
-  from.link = self->index;
+  from.link = self->config.index;
   /* The kernel filter stops our own multicast, but a device that is among its
    * own `peers` also greets itself. */
-  if (is_ours (self, data, size) && memcmp (&from, &own, sizeof own) != 0)
+  if (size <= MC_MAX_PACKET_SIZE &&
+      mc_packet_is_of_group (data, size, self->config.group_tag) &&
+      memcmp (&from, &own, sizeof own) != 0)
     self->callbacks.packet (self->user, &from, arrival, data, size, arrived);
 }
 
 static void
-on_own_datagram (const McDatagram *datagram, gpointer user)
-{
-  const Stack *stack = user;
-
-  if (datagram->interface_index == stack->link->interface.index)
-    deliver (stack->link, datagram->from, MC_ARRIVAL_UNICAST, datagram->data,
-        datagram->size, datagram->arrived);
-}
-
-static void
-on_shared_datagram (const McDatagram *datagram, gpointer user)
+on_datagram (const McDatagram *datagram, gpointer user)
 {
   Stack *stack = user;
   UdpLink *self = stack->link;
   const guint8 *data = datagram->data;
   gsize size = datagram->size;
+  McAddress from = datagram->from;
 
   if (datagram->interface_index != self->interface.index)
     return;
 
-  if (!datagram->group) {
-    if (data[0] == MC_MAGIC && size <= MC_MAX_PACKET_SIZE)
-      mc_udp_hand_on (stack->own_fd, &datagram->from, data, size);
-    on_own_datagram (datagram, stack);
+  if (datagram->fd == stack->own_fd || !datagram->group) {
+    if (datagram->fd != stack->own_fd && data[0] == MC_MAGIC &&
+        size <= MC_MAX_PACKET_SIZE)
+      mc_udp_hand_on (stack->own_fd, &from, data, size);
+    deliver (self, from, MC_ARRIVAL_UNICAST, data, size, datagram->arrived);
   } else if (data[0] == MC_UDP_HANDED_ON && size > MC_UDP_HANDED_ON_SIZE) {
-    McAddress from;
     memcpy (&from, data + 1, sizeof from);
     if (from.family == stack->family)
       deliver (self, from, MC_ARRIVAL_UNICAST, data + MC_UDP_HANDED_ON_SIZE,
@@ -125,8 +103,7 @@ on_shared_datagram (const McDatagram *datagram, gpointer user)
   } else if (datagram->group != MC_UDP_GROUP_COPY || !self->v4.multicasts) {
     if (datagram->group == MC_UDP_GROUP_SINGLE)
       stack->needed_until = datagram->arrived + SINGLE_FAMILY_MEMORY_US;
-    deliver (self, datagram->from, MC_ARRIVAL_MULTICAST, data, size,
-        datagram->arrived);
+    deliver (self, from, MC_ARRIVAL_MULTICAST, data, size, datagram->arrived);
   }
 }
 
@@ -136,8 +113,7 @@ on_readable (gint fd, GIOCondition condition, gpointer user)
   Stack *stack = user;
   UdpLink *self = stack->link;
 
-  mc_udp_receiver_read (self->receiver, fd,
-      fd == stack->own_fd ? on_own_datagram : on_shared_datagram, stack);
+  mc_udp_receiver_read (self->receiver, fd, on_datagram, stack);
   self->callbacks.settled (self->user, &self->parent);
   return G_SOURCE_CONTINUE;
 }
@@ -147,7 +123,7 @@ close_stack (Stack *stack)
 {
   if (!stack->sender)
     return;
-  g_clear_pointer (&stack->sender, mc_udp_sender_free);
+  g_clear_pointer (&stack->sender, g_free);
   mc_clear_source (&stack->own_source);
   mc_clear_source (&stack->shared_source);
   close (stack->own_fd);
@@ -162,12 +138,12 @@ open_stack (Stack *stack)
   UdpLink *self = stack->link;
   guint16 port = self->port;
 
-  stack->own_fd =
-      mc_udp_open_own (stack->family, &self->interface, self->group_tag, &port);
+  stack->own_fd = mc_udp_open_own (
+      stack->family, &self->interface, self->config.group_tag, &port);
   if (stack->own_fd < 0)
     return errno;
   stack->shared_fd = mc_udp_open_shared (
-      stack->family, &self->interface, self->group_tag, port);
+      stack->family, &self->interface, self->config.group_tag, port);
   if (stack->shared_fd < 0) {
     gint failure = errno;
     close (stack->own_fd);
@@ -198,8 +174,8 @@ update_stack (Stack *stack, gboolean has_address, gboolean moved)
     close_stack (stack);
 
   gint failure = wanted && !stack->sender ? open_stack (stack) : 0;
-  stack->multicasts =
-      stack->sender && mc_udp_can_multicast (stack->family, interface);
+  stack->multicasts = stack->sender &&
+      (stack->family == MC_ADDRESS_IPV4 || interface->has_ipv6_link_local);
   if (failure)
     GST_WARNING ("cannot use IPv%d on %s: %s",
         stack->family == MC_ADDRESS_IPV4 ? 4 : 6, interface->name,
@@ -237,13 +213,14 @@ find_listening_post (const UdpLink *self, GArray *list, gchar **advice)
 {
   const McInterface *own = &self->interface;
 
-  if (self->named_monitor) {
-    const McInterface *named = mc_interface_find (list, self->named_monitor);
+  if (self->config.monitor_interface) {
+    const McInterface *named =
+        mc_interface_find (list, self->config.monitor_interface);
     if (named && named->up)
       return named;
     *advice = g_strdup_printf (
         "The monitor interface is down or gone: run \"ip link set %s up\".",
-        self->named_monitor);
+        self->config.monitor_interface);
     return NULL;
   }
   if (own->kind == MC_INTERFACE_LOOPBACK) {
@@ -284,24 +261,24 @@ update_capture (UdpLink *self, GArray *list, gboolean moved)
   g_autofree gchar *previous = g_steal_pointer (&self->advice);
   const McInterface *post = NULL;
 
-  if (self->overhear && self->parent.state.up)
+  if (self->config.overhear && self->parent.state.up)
     post = find_listening_post (self, list, &self->advice);
-  else if (self->overhear)
+  else if (self->config.overhear)
     self->advice =
         g_strdup ("The network interface is down or has no address.");
 
   if (moved || !post || post->index != self->capture_index)
     close_capture (self);
-  if (post && !self->new_capture) {
+  if (post && !self->config.new_capture) {
     self->advice = g_strdup ("This build cannot overhear: build it with "
                              "libpcap and -Dpcap=enabled.");
   } else if (post && !self->capture) {
-    McCaptureConfig config = { .group_tag = self->group_tag };
+    McCaptureConfig config = { .group_tag = self->config.group_tag };
 
     g_strlcpy (config.interface, post->name, sizeof config.interface);
     memcpy (config.own_mac, self->interface.mac, MC_MAC_SIZE);
     self->capture =
-        self->new_capture (&config, self->context, &callbacks, self);
+        self->config.new_capture (&config, self->context, &callbacks, self);
     self->capture_index = post->index;
   }
   if (self->advice && g_strcmp0 (self->advice, previous) != 0)
@@ -315,9 +292,9 @@ static gint
 follow_interface (UdpLink *self, GArray *list)
 {
   const McInterface old = self->interface;
-  const McInterface *found = self->named_interface
-      ? mc_interface_find (list, self->named_interface)
-      : mc_interface_choose (list, old.name);
+  const McInterface *found =
+      self->config.interface ? mc_interface_find (list, self->config.interface)
+                             : mc_interface_choose (list, old.name);
   McLinkState *state = &self->parent.state;
 
   self->interface =
@@ -330,8 +307,8 @@ follow_interface (UdpLink *self, GArray *list)
     GST_INFO ("using the interface \"%s\" (%s, %s, MTU %u), %s",
         self->parent.name, mc_interface_kind_to_string (self->interface.kind),
         self->interface.up ? "up" : "down or gone", self->interface.mtu,
-        self->named_interface ? "as set"
-                              : "the best that is up and has an address");
+        self->config.interface ? "as set"
+                               : "the best that is up and has an address");
 
   gint v4_failure = update_stack (&self->v4, self->interface.has_ipv4, moved);
   gint v6_failure = update_stack (&self->v6, self->interface.has_ipv6, moved);
@@ -433,8 +410,6 @@ udp_link_free (McLink *link)
     close (self->watch_fd);
   g_free (self->receiver);
   g_main_context_unref (self->context);
-  g_free (self->named_interface);
-  g_free (self->named_monitor);
   g_free (self->advice);
   g_free (self);
 }
@@ -453,10 +428,10 @@ start (UdpLink *self, GError **error)
 
   g_autoptr (GArray) list = mc_interface_list (error);
   if (!list ||
-      (self->named_interface &&
-          !mc_interface_require (list, self->named_interface, error)) ||
-      (self->named_monitor &&
-          !mc_interface_require (list, self->named_monitor, error)))
+      (self->config.interface &&
+          !mc_interface_require (list, self->config.interface, error)) ||
+      (self->config.monitor_interface &&
+          !mc_interface_require (list, self->config.monitor_interface, error)))
     return FALSE;
 
   gint failure = follow_interface (self, list);
@@ -480,18 +455,13 @@ mc_udp_link_new (const McUdpLinkConfig *config,
     .callbacks = *callbacks,
     .user = user,
     .context = g_main_context_ref_thread_default (),
-    .index = config->index,
-    .group_tag = config->group_tag,
-    .named_interface = g_strdup (config->interface),
-    .named_monitor = g_strdup (config->monitor_interface),
-    .overhear = config->overhear,
-    .new_capture = config->new_capture,
+    .config = *config,
     .v4 = { self, MC_ADDRESS_IPV4 },
     .v6 = { self, MC_ADDRESS_IPV6 },
     .receiver = mc_udp_receiver_new (),
   };
   self->parent.name =
-      self->named_interface ? self->named_interface : self->interface.name;
+      self->config.interface ? self->config.interface : self->interface.name;
   if (!start (self, error)) {
     udp_link_free (&self->parent);
     return NULL;

@@ -13,6 +13,7 @@
 #include "session/capture.h"
 #include "session/link.h"
 
+/* Its strings must outlive the link. */
 typedef struct {
   guint8 index; /* becomes McAddress.link */
   /* As on the wire, read big-endian. Other groups' packets stay in the

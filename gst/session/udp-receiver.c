@@ -75,10 +75,11 @@ read_control (struct msghdr *message, McClockPair now, McDatagram *datagram)
 }
 
 static guint
-deliver (struct mmsghdr *message, McClockPair now, McDatagramFunc func,
+deliver (gint fd, struct mmsghdr *message, McClockPair now, McDatagramFunc func,
     gpointer user)
 {
   McDatagram datagram = {
+    .fd = fd,
     .from = mc_sockaddr_to_address (message->msg_hdr.msg_name),
     .arrived = now.monotonic,
     .data = message->msg_hdr.msg_iov->iov_base,
@@ -117,6 +118,6 @@ mc_udp_receiver_read (
 
     McClockPair now = mc_clock_pair_read ();
     for (gint i = 0; i < filled; i++)
-      count += deliver (&self->messages[i], now, func, user);
+      count += deliver (fd, &self->messages[i], now, func, user);
   }
 }

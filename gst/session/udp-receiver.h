@@ -10,6 +10,7 @@
 typedef struct McUdpReceiver McUdpReceiver;
 
 typedef struct {
+  gint fd;
   McAddress from;
   McUdpGroup group; /* 0 if it came by unicast */
   guint interface_index;

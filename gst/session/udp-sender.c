@@ -47,8 +47,8 @@ struct McUdpSender {
   Run runs[BATCH_RUNS];
   guint n_runs;
   gboolean has_unicast;
-  guint8 *batch;
   gsize batch_size;
+  guint8 batch[BATCH_BYTES];
 };
 
 McUdpSender *
@@ -60,19 +60,11 @@ mc_udp_sender_new (gint fd, guint interface_index)
 
   self->fd = fd;
   self->interface_index = interface_index;
-  self->batch = g_malloc (BATCH_BYTES);
   /* A kernel without GSO would send a run as one huge datagram. */
   if (getsockopt (fd, SOL_UDP, UDP_SEGMENT, &unused, &length) == 0)
     self->max_gso_size = MC_MAX_PACKET_SIZE;
   getsockopt (fd, SOL_SOCKET, SO_SNDBUF, &self->buffer_bytes, &length);
   return self;
-}
-
-void
-mc_udp_sender_free (McUdpSender *self)
-{
-  g_free (self->batch);
-  g_free (self);
 }
 
 static struct msghdr

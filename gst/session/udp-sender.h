@@ -9,9 +9,8 @@
 
 typedef struct McUdpSender McUdpSender;
 
-/* `fd` stays the caller's. Freeing drops what has not been flushed. */
+/* `fd` stays the caller's. g_free() drops what has not been flushed. */
 McUdpSender *mc_udp_sender_new (gint fd, guint interface_index);
-void mc_udp_sender_free (McUdpSender *self);
 
 /* Copies the packet, and flushes first if the batch is full. */
 void mc_udp_sender_add (

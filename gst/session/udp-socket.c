@@ -76,13 +76,6 @@ mc_udp_group_of (const McAddress *address)
   return address->bytes[0] == 0xff ? address->bytes[15] : 0;
 }
 
-gboolean
-mc_udp_can_multicast (McAddressFamily family, const McInterface *interface)
-{
-  return family == MC_ADDRESS_IPV4 ? interface->has_ipv4
-                                   : interface->has_ipv6_link_local;
-}
-
 static gboolean
 set_int (gint fd, gint level, gint option, gint value)
 {

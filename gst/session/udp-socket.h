@@ -37,9 +37,6 @@ McAddress mc_udp_group_address (McAddressFamily family, McUdpGroup group);
 /* 0 for a unicast address. */
 McUdpGroup mc_udp_group_of (const McAddress *address);
 
-gboolean mc_udp_can_multicast (
-    McAddressFamily family, const McInterface *interface);
-
 /* These return a non-blocking socket, or -1 with errno set. */
 
 /* Sends everything, and receives unicast. Takes `*port` if that is free, and

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "origin-server.h"
+#include "soup/http-request.h"
 #include "soup/http-source.h"
 
 #include <gst/check/gstcheck.h>

@@ -6,8 +6,6 @@
 
 #include "fetch-log.h"
 
-#include "soup/http-message.h"
-
 #include <sched.h>
 #include <stdio.h>
 #include <unistd.h>

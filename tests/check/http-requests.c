@@ -397,10 +397,12 @@ GST_START_TEST (test_client_is_dropped_on_another_thread)
   g_main_context_push_thread_default (context);
   assert_fetches (from, 0, 1000);
   source_free (from);
+  gpointer connections = client->session;
+  g_object_add_weak_pointer (connections, &connections);
   g_thread_join (g_thread_new ("drop", drop_client, client));
-  fail_unless (mc_http_is_busy ());
+  fail_unless (connections);
   g_main_context_iteration (context, FALSE);
-  fail_if (mc_http_is_busy ());
+  fail_if (connections);
   g_main_context_pop_thread_default (context);
 }
 GST_END_TEST;

@@ -288,7 +288,7 @@ GST_START_TEST (test_absent_neighbours_hold_nothing_up)
   queue_burst (sender, 2, 60);
   for (guint i = 0; i < 60; i++)
     probe_expect (b, i, MC_ARRIVAL_UNICAST, "10.0.0.1");
-  mc_udp_sender_free (sender);
+  g_free (sender);
   close (fd);
 }
 GST_END_TEST;
