@@ -45,7 +45,6 @@ typedef struct {
 
   McFrameParser parser;
   McClockPair now;
-  McTime arrived;
 } Capture;
 
 static void
@@ -179,14 +178,6 @@ stop_reading (Capture *self)
 }
 
 static void
-on_packet (gpointer user, const McAddress *from, const guint8 *data, gsize size)
-{
-  Capture *self = user;
-
-  self->callbacks.packet (self->user, from, data, size, self->arrived);
-}
-
-static void
 on_frame (u_char *user, const struct pcap_pkthdr *header, const u_char *frame)
 {
   Capture *self = (Capture *) user;
@@ -194,7 +185,7 @@ on_frame (u_char *user, const struct pcap_pkthdr *header, const u_char *frame)
   while (self->needed_slot_bytes < MAX_SLOT_BYTES &&
       self->needed_slot_bytes - SLOT_OVERHEAD < header->len)
     self->needed_slot_bytes *= 2;
-  self->arrived = mc_clock_pair_convert (self->now, header->ts);
+  self->parser.arrived = mc_clock_pair_convert (self->now, header->ts);
   mc_frame_parse (&self->parser, frame, header->caplen, header->len);
 }
 
@@ -207,7 +198,6 @@ on_readable (gint fd, GIOCondition condition, gpointer user)
   if (pcap_dispatch (self->handle, FRAMES_PER_READ, on_frame, user) < 0) {
     self->parent.advice = describe_failure (
         self->parser.config.interface, pcap_geterr (self->handle));
-    GST_INFO ("not overhearing: %s", self->parent.advice);
     mc_clear_source (&self->opening);
     stop_reading (self);
   } else if (self->needed_slot_bytes > self->slot_bytes && !self->opening) {
@@ -233,7 +223,6 @@ on_opened (gpointer user)
         pcap_get_selectable_fd (self->handle), G_IO_IN, on_readable, self);
   } else if (!self->handle) {
     self->parent.advice = g_steal_pointer (&opening->advice);
-    GST_INFO ("not overhearing: %s", self->parent.advice);
   }
   mc_clear_source (&self->opening);
   self->callbacks.settled (self->user);
@@ -263,7 +252,7 @@ mc_pcap_capture_new (const McCaptureConfig *config, GMainContext *context,
     .user = user,
     .context = context,
     .needed_slot_bytes = MIN_SLOT_BYTES,
-    .parser = { .config = *config, .func = on_packet, .user = self },
+    .parser = { .config = *config, .func = callbacks->packet, .user = user },
   };
   start_opening (self);
   return &self->parent;

@@ -92,7 +92,7 @@ parse_udp (McFrameParser *self, McAddress from, Span udp, gsize whole_size)
         packet.size > MC_MAX_PACKET_SIZE)
       return;
     if (self->format == MC_FRAME_ETHERNET || !is_repeat (self, packet))
-      self->func (self->user, &from, packet.data, packet.size);
+      self->func (self->user, &from, packet.data, packet.size, self->arrived);
     payload = after (payload, packet.size);
     left -= packet.size;
   }

@@ -18,17 +18,14 @@ typedef enum {
   MC_FRAME_RADIOTAP,
 } McFrameFormat;
 
-/* `data` points into the frame. */
-typedef void (*McFramePacketFunc) (
-    gpointer user, const McAddress *from, const guint8 *data, gsize size);
-
 /* Fill in the first four fields and zero the rest. */
 typedef struct {
   McFrameFormat format;
   McCaptureConfig config;
-  McFramePacketFunc func;
+  McCaptureFunc func; /* its `data` points into the frame */
   gpointer user;
 
+  McTime arrived; /* of the next frame */
   guint64 history[MC_FRAME_HISTORY];
 } McFrameParser;
 

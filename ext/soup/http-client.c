@@ -38,7 +38,7 @@ add_header (McHttpClient *client, const gchar *name, const GValue *value,
     GError **error)
 {
   static const gchar *const ours[] = { "Range", "If-Range", "Content-Length",
-    "Transfer-Encoding" };
+    "Transfer-Encoding", NULL };
   g_auto (GValue) text = G_VALUE_INIT;
 
   g_value_init (&text, G_TYPE_STRING);
@@ -50,11 +50,10 @@ add_header (McHttpClient *client, const gchar *name, const GValue *value,
   if (!is_one_line (g_value_get_string (&text)))
     return MC_REFUSE (error,
         "The value of %s in extra-headers is not one line of text.", name);
-  for (guint i = 0; i < G_N_ELEMENTS (ours); i++)
-    if (!g_ascii_strcasecmp (name, ours[i]))
-      return MC_REFUSE (error,
-          "extra-headers cannot set %s, which decides what bytes are read.",
-          name);
+  if (mc_find_word (ours, name) >= 0)
+    return MC_REFUSE (error,
+        "extra-headers cannot set %s, which decides what bytes are read.",
+        name);
   g_ptr_array_add (client->headers, g_strdup (name));
   g_ptr_array_add (client->headers, g_value_dup_string (&text));
   return TRUE;

@@ -12,6 +12,7 @@
 #include "http.h"
 #include "http-window.h"
 #include "session/report.h"
+#include "session/util.h"
 
 #include <libsoup/soup.h>
 

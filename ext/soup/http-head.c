@@ -244,15 +244,6 @@ mc_http_type_is_page (const gchar *type)
       g_str_equal (type, "application/xhtml+xml");
 }
 
-static gboolean
-starts_with_any (const gchar *text, const gchar *const *starts)
-{
-  for (; *starts; starts++)
-    if (g_str_has_prefix (text, *starts))
-      return TRUE;
-  return FALSE;
-}
-
 /* Passes white space, comments and an XML declaration. */
 static const gchar *
 skip_prologue (const gchar *text)
@@ -288,9 +279,9 @@ mc_http_sniff (const McHttpHead *head, gboolean complete)
       g_ascii_strdown ((const gchar *) head->first, head->first_size);
   const gchar *text = skip_prologue (
       g_str_has_prefix (lower, "\xef\xbb\xbf") ? lower + 3 : lower);
-  if (starts_with_any (text, pages))
+  if (mc_has_any_prefix (text, pages))
     return MC_HTTP_SNIFF_PAGE;
-  if (starts_with_any (text, media) || (!labelled && *text && *text != '<'))
+  if (mc_has_any_prefix (text, media) || (!labelled && *text && *text != '<'))
     return MC_HTTP_SNIFF_CONTENT;
   if (!complete)
     return MC_HTTP_SNIFF_MORE;

@@ -4,7 +4,6 @@
 
 #include "session/loop.h"
 
-#include <errno.h>
 #include <sys/socket.h>
 
 #define GST_CAT_DEFAULT MC_CAT_HTTP
@@ -26,9 +25,8 @@ struct McHttpRequest {
 
   GInputStream *body;
   GError *error;
-  guint64 length; /* the stated one, or MC_SIZE_UNKNOWN */
-  guint64 received;
-  gboolean chunked, ended;
+  goffset received;
+  gboolean ended;
 
   GSource *readable, *timer;
   gboolean wanted; /* the owner waits for `wake` */
@@ -237,19 +235,6 @@ take_user_from (McHttpRequest *request, GUri *owner, GUri *url)
   return TRUE;
 }
 
-/* Any other header may be an API key under a name that we do not know. */
-static gboolean
-is_harmless_header (const gchar *name)
-{
-  static const gchar *const harmless[] = { "Accept", "Accept-Language",
-    "Origin", "Referer", "User-Agent" };
-
-  for (guint i = 0; i < G_N_ELEMENTS (harmless); i++)
-    if (!g_ascii_strcasecmp (name, harmless[i]))
-      return TRUE;
-  return FALSE;
-}
-
 static void
 append_cookie (GString *cookies, const gchar *cookie)
 {
@@ -260,6 +245,9 @@ append_cookie (GString *cookies, const gchar *cookie)
 static void
 add_headers (SoupMessage *message, McHttpClient *client, gboolean at_home)
 {
+  /* Any other header may be an API key under a name that we do not know. */
+  static const gchar *const harmless[] = { "Accept", "Accept-Language",
+    "Origin", "Referer", "User-Agent", NULL };
   const McSettings *settings = client->settings;
   SoupMessageHeaders *headers = soup_message_get_request_headers (message);
   g_autoptr (GString) cookies = g_string_new (NULL);
@@ -269,7 +257,7 @@ add_headers (SoupMessage *message, McHttpClient *client, gboolean at_home)
   for (guint i = 0; i < client->headers->len; i += 2) {
     gchar **pair = (gchar **) client->headers->pdata + i;
 
-    if (!at_home && !is_harmless_header (pair[0]))
+    if (!at_home && mc_find_word (harmless, pair[0]) < 0)
       continue;
     if (!g_ascii_strcasecmp (pair[0], "Cookie"))
       append_cookie (cookies, pair[1]);
@@ -386,16 +374,10 @@ on_unqueued (SoupSession *session, SoupMessage *message, McHttpRequest *request)
 }
 
 static void
-note_head (McHttpRequest *request)
+keep_cookies (McHttpRequest *request)
 {
-  SoupMessageHeaders *headers =
-      soup_message_get_response_headers (request->message);
-  SoupEncoding encoding = soup_message_headers_get_encoding (headers);
   g_autoptr (GSList) cookies = soup_cookies_from_response (request->message);
 
-  request->chunked = encoding == SOUP_ENCODING_CHUNKED;
-  if (encoding == SOUP_ENCODING_CONTENT_LENGTH)
-    request->length = soup_message_headers_get_content_length (headers);
   for (GSList *item = cookies; item; item = item->next)
     soup_cookie_jar_add_cookie_full (
         request->client->jar, item->data, request->url, NULL);
@@ -413,7 +395,7 @@ on_sent (GObject *session, GAsyncResult *result, gpointer data)
     request->body = g_steal_pointer (&body);
     request->silent_since = MC_NEVER;
     if (request->body)
-      note_head (request);
+      keep_cookies (request);
     else
       request->error = explain (request, cause);
     wake_owner (request);
@@ -439,7 +421,6 @@ mc_http_request_new (McHttpClient *client, GUri *named, GUri *url,
     .cancellable = g_cancellable_new (),
     .puller = puller,
     .url = g_uri_ref (soup_message_get_uri (message)),
-    .length = MC_SIZE_UNKNOWN,
     .timer = mc_timer_new (wake_owner, request),
     .silent_since = MC_NEVER,
   };
@@ -575,10 +556,14 @@ watch_body (McHttpRequest *request)
 static gboolean
 was_cut_short (McHttpRequest *request, const guint8 *buffer)
 {
-  if (request->chunked)
+  SoupMessageHeaders *headers =
+      soup_message_get_response_headers (request->message);
+  SoupEncoding framing = soup_message_headers_get_encoding (headers);
+
+  if (framing == SOUP_ENCODING_CHUNKED)
     return !soup_check_version (3, 6, 5) && buffer[0] == 0;
-  return request->length != MC_SIZE_UNKNOWN &&
-      request->received < request->length;
+  return framing == SOUP_ENCODING_CONTENT_LENGTH &&
+      request->received < soup_message_headers_get_content_length (headers);
 }
 
 gssize

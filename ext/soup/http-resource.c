@@ -10,15 +10,13 @@ void
 mc_http_resource_init (
     McHttpResource *resource, McHttpClient *client, GUri *url)
 {
+  static const gchar *const pages[] = { ".html", ".htm", ".xhtml", NULL };
   g_autofree gchar *name = g_path_get_basename (g_uri_get_path (url));
   const gchar *extension = strrchr (g_strdelimit (name, ";", '\0'), '.');
 
   *resource =
       (McHttpResource){ mc_http_client_ref (client), url, g_strdup (name) };
-  resource->names_page = extension &&
-      (!g_ascii_strcasecmp (extension, ".html") ||
-          !g_ascii_strcasecmp (extension, ".htm") ||
-          !g_ascii_strcasecmp (extension, ".xhtml"));
+  resource->names_page = extension && mc_find_word (pages, extension) >= 0;
 }
 
 void

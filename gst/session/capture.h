@@ -15,11 +15,13 @@ typedef struct {
   guint32 group_tag;
 } McCaptureConfig;
 
+/* `from->link` is 0. */
+typedef void (*McCaptureFunc) (gpointer user, const McAddress *from,
+    const guint8 *data, gsize size, McTime arrived);
+
 /* Neither may free the capture. */
 typedef struct {
-  /* `from->link` is 0. */
-  void (*packet) (gpointer user, const McAddress *from, const guint8 *data,
-      gsize size, McTime arrived);
+  McCaptureFunc packet;
   /* After each batch of packets, and when the capture opens or fails. */
   void (*settled) (gpointer user);
 } McCaptureCallbacks;

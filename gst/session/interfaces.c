@@ -4,6 +4,7 @@
 
 #include "protocol/wire/types.h"
 #include "session/netlink.h"
+#include "session/util.h"
 
 #include <sys/socket.h>
 
@@ -21,15 +22,6 @@ find_by_index (GArray *list, guint index)
     if (g_array_index (list, McInterface, i).index == index)
       return &g_array_index (list, McInterface, i);
   return NULL;
-}
-
-static gboolean
-has_any_prefix (const gchar *name, const gchar *const *prefixes)
-{
-  for (; *prefixes; prefixes++)
-    if (g_str_has_prefix (name, *prefixes))
-      return TRUE;
-  return FALSE;
 }
 
 /* Modem drivers say so in sysfs, whatever the interface has been renamed to.
@@ -60,7 +52,8 @@ guess_kind (const McInterface *interface, guint hardware, const gchar *software)
     return MC_INTERFACE_LOOPBACK;
   if (hardware == ARPHRD_IEEE80211_RADIOTAP)
     return MC_INTERFACE_MONITOR;
-  if (hardware == ARPHRD_RAWIP || has_any_prefix (interface->name, cellular) ||
+  if (hardware == ARPHRD_RAWIP ||
+      mc_has_any_prefix (interface->name, cellular) ||
       (!*software && driver_is_cellular (interface)))
     return MC_INTERFACE_CELLULAR;
   /* usb0 is as often a modem or a tethered phone as a cable. */
@@ -69,92 +62,77 @@ guess_kind (const McInterface *interface, guint hardware, const gchar *software)
   if (g_str_has_prefix (interface->name, "wl"))
     return MC_INTERFACE_WIFI;
   if (!*software || g_strv_contains (over_wired, software) ||
-      has_any_prefix (interface->name, wired))
+      mc_has_any_prefix (interface->name, wired))
     return MC_INTERFACE_ETHERNET;
   return MC_INTERFACE_OTHER;
 }
 
 static void
-on_link (McNetlinkSpan payload, gpointer list)
+on_link (gconstpointer header, McNetlinkSpan found, gpointer list)
 {
   McInterface interface = { .radio = -1 };
-  struct ifinfomsg info;
-  const gsize skip = sizeof info;
+  const struct ifinfomsg *info = header;
 
-  if (payload.size < skip)
-    return;
-  memcpy (&info, payload.data, skip);
-  interface.index = info.ifi_index;
+  interface.index = info->ifi_index;
   /* IFF_RUNNING means the same, but can lag by a second. */
-  interface.up = (info.ifi_flags & (IFF_UP | IFF_LOWER_UP | IFF_DORMANT)) ==
+  interface.up = (info->ifi_flags & (IFF_UP | IFF_LOWER_UP | IFF_DORMANT)) ==
       (IFF_UP | IFF_LOWER_UP);
   g_strlcpy (interface.name,
-      mc_netlink_string (mc_netlink_find (payload, skip, IFLA_IFNAME)),
+      mc_netlink_string (mc_netlink_find (found, IFLA_IFNAME)),
       sizeof interface.name);
-  mc_netlink_get (payload, skip, IFLA_MTU, &interface.mtu, sizeof (guint));
-  mc_netlink_get (
-      payload, skip, IFLA_MASTER, &interface.master, sizeof (guint));
-  mc_netlink_get (payload, skip, IFLA_ADDRESS, interface.mac, MC_MAC_SIZE);
+  mc_netlink_get (found, IFLA_MTU, &interface.mtu, sizeof (guint));
+  mc_netlink_get (found, IFLA_MASTER, &interface.master, sizeof (guint));
+  mc_netlink_get (found, IFLA_ADDRESS, interface.mac, MC_MAC_SIZE);
 
-  McNetlinkSpan software = mc_netlink_find (
-      mc_netlink_find (payload, skip, IFLA_LINKINFO), 0, IFLA_INFO_KIND);
+  McNetlinkSpan software =
+      mc_netlink_find (mc_netlink_find (found, IFLA_LINKINFO), IFLA_INFO_KIND);
   interface.kind =
-      guess_kind (&interface, info.ifi_type, mc_netlink_string (software));
+      guess_kind (&interface, info->ifi_type, mc_netlink_string (software));
   g_array_append_val ((GArray *) list, interface);
 }
 
 static void
-on_address (McNetlinkSpan payload, gpointer list)
+on_address (gconstpointer header, McNetlinkSpan found, gpointer list)
 {
-  struct ifaddrmsg info;
-  const gsize skip = sizeof info;
-
-  if (payload.size < skip)
-    return;
-  memcpy (&info, payload.data, skip);
-
-  McInterface *interface = find_by_index (list, info.ifa_index);
-  gboolean tentative = (info.ifa_flags & IFA_F_TENTATIVE) &&
-      !(info.ifa_flags & IFA_F_OPTIMISTIC);
-  if (!interface || tentative || (info.ifa_flags & IFA_F_DADFAILED))
+  const struct ifaddrmsg *info = header;
+  McInterface *interface = find_by_index (list, info->ifa_index);
+  gboolean tentative = (info->ifa_flags & IFA_F_TENTATIVE) &&
+      !(info->ifa_flags & IFA_F_OPTIMISTIC);
+  if (!interface || tentative || (info->ifa_flags & IFA_F_DADFAILED))
     return;
 
-  if (info.ifa_family == AF_INET && !interface->has_ipv4) {
+  if (info->ifa_family == AF_INET && !interface->has_ipv4) {
     interface->has_ipv4 = mc_netlink_get (
-        payload, skip, IFA_LOCAL, interface->ipv4, sizeof interface->ipv4);
-  } else if (info.ifa_family == AF_INET6 && !interface->has_ipv6_link_local) {
+        found, IFA_LOCAL, interface->ipv4, sizeof interface->ipv4);
+  } else if (info->ifa_family == AF_INET6 && !interface->has_ipv6_link_local) {
     interface->has_ipv6 = mc_netlink_get (
-        payload, skip, IFA_ADDRESS, interface->ipv6, sizeof interface->ipv6);
-    interface->has_ipv6_link_local = info.ifa_scope == RT_SCOPE_LINK;
+        found, IFA_ADDRESS, interface->ipv6, sizeof interface->ipv6);
+    interface->has_ipv6_link_local = info->ifa_scope == RT_SCOPE_LINK;
   }
 }
 
 static void
-on_family (McNetlinkSpan payload, gpointer id)
+on_family (gconstpointer header, McNetlinkSpan found, gpointer id)
 {
-  McNetlinkSpan name =
-      mc_netlink_find (payload, GENL_HDRLEN, CTRL_ATTR_FAMILY_NAME);
+  McNetlinkSpan name = mc_netlink_find (found, CTRL_ATTR_FAMILY_NAME);
 
   if (g_str_equal (mc_netlink_string (name), NL80211_GENL_NAME))
-    mc_netlink_get (
-        payload, GENL_HDRLEN, CTRL_ATTR_FAMILY_ID, id, sizeof (guint16));
+    mc_netlink_get (found, CTRL_ATTR_FAMILY_ID, id, sizeof (guint16));
 }
 
 static void
-on_wireless (McNetlinkSpan payload, gpointer list)
+on_wireless (gconstpointer header, McNetlinkSpan found, gpointer list)
 {
   guint32 index = 0, type = NL80211_IFTYPE_UNSPECIFIED;
 
-  mc_netlink_get (
-      payload, GENL_HDRLEN, NL80211_ATTR_IFINDEX, &index, sizeof index);
-  mc_netlink_get (
-      payload, GENL_HDRLEN, NL80211_ATTR_IFTYPE, &type, sizeof type);
+  mc_netlink_get (found, NL80211_ATTR_IFINDEX, &index, sizeof index);
+  mc_netlink_get (found, NL80211_ATTR_IFTYPE, &type, sizeof type);
 
   McInterface *interface = find_by_index (list, index);
   if (!interface)
     return;
-  mc_netlink_get (payload, GENL_HDRLEN, NL80211_ATTR_WIPHY, &interface->radio,
-      sizeof interface->radio);
+  mc_netlink_get (
+      found, NL80211_ATTR_WIPHY, &interface->radio, sizeof interface->radio);
   interface->kind =
       type == NL80211_IFTYPE_MONITOR ? MC_INTERFACE_MONITOR : MC_INTERFACE_WIFI;
   interface->access_point =
@@ -169,12 +147,12 @@ ask_nl80211 (GArray *list)
 
   /* Asking for the family by name would wait for modprobe where there is no
    * Wi-Fi. */
-  mc_netlink_ask (NETLINK_GENERIC, GENL_ID_CTRL, NLM_F_DUMP, &request,
+  mc_netlink_ask (NETLINK_GENERIC, GENL_ID_CTRL, &request, sizeof request,
       sizeof request, on_family, &id);
   request.cmd = NL80211_CMD_GET_INTERFACE;
   if (id)
-    mc_netlink_ask (NETLINK_GENERIC, id, NLM_F_DUMP, &request, sizeof request,
-        on_wireless, list);
+    mc_netlink_ask (NETLINK_GENERIC, id, &request, sizeof request,
+        sizeof request, on_wireless, list);
 }
 
 /* An access point's address is usually on a bridge above the radio. */
@@ -199,12 +177,12 @@ mc_interface_list (GError **error)
   g_autoptr (GArray) list = g_array_new (FALSE, FALSE, sizeof (McInterface));
   struct ifinfomsg links = { .ifi_family = AF_UNSPEC };
   struct ifaddrmsg addresses = { .ifa_family = AF_UNSPEC };
-  gint failure = mc_netlink_ask (NETLINK_ROUTE, RTM_GETLINK, NLM_F_DUMP, &links,
-      sizeof links, on_link, list);
+  gint failure = mc_netlink_ask (NETLINK_ROUTE, RTM_GETLINK, &links,
+      sizeof links, sizeof links, on_link, list);
 
   if (!failure)
-    failure = mc_netlink_ask (NETLINK_ROUTE, RTM_GETADDR, NLM_F_DUMP,
-        &addresses, sizeof addresses, on_address, list);
+    failure = mc_netlink_ask (NETLINK_ROUTE, RTM_GETADDR, &addresses,
+        sizeof addresses, sizeof addresses, on_address, list);
   if (failure) {
     g_set_error (error, MC_ERROR, MC_ERROR_SETTINGS,
         "Cannot list the network interfaces through netlink: %s.",

@@ -27,7 +27,7 @@ struct McLink {
   /* A sentence that says why the link cannot overhear and what would help. NULL
    * if it can, was not asked to, or is still opening the capture; `settled` is
    * called when that ends. */
-  const gchar *capture_advice;
+  gchar *capture_advice;
 
   /* Copies the packet into a batch; what cannot be sent is lost. */
   void (*send) (

@@ -1,12 +1,11 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
 #include "session/netlink.h"
+#include "session/util.h"
 
-#include <errno.h>
 #include <linux/rtnetlink.h>
 #include <string.h>
 #include <sys/socket.h>
-#include <unistd.h>
 
 /* The kernel puts at most this much of a dump in one datagram. */
 #define ANSWER_SIZE 32768
@@ -19,8 +18,8 @@ open_socket (gint protocol)
 }
 
 static gint
-read_messages (
-    const guint8 *data, gsize size, McNetlinkFunc func, gpointer user)
+read_messages (const guint8 *data, gsize size, gsize skip, McNetlinkFunc func,
+    gpointer user)
 {
   struct nlmsghdr header;
 
@@ -37,7 +36,9 @@ read_messages (
       memcpy (&code, payload.data, MIN (payload.size, sizeof code));
       return ABS (code);
     }
-    func (payload, user);
+    if (payload.size >= skip)
+      func (payload.data,
+          (McNetlinkSpan){ payload.data + skip, payload.size - skip }, user);
     if (!(header.nlmsg_flags & NLM_F_MULTI))
       return 0;
   }
@@ -45,12 +46,12 @@ read_messages (
 }
 
 gint
-mc_netlink_ask (gint protocol, guint16 type, guint16 flags,
-    gconstpointer request, gsize size, McNetlinkFunc func, gpointer user)
+mc_netlink_ask (gint protocol, guint16 type, gconstpointer request,
+    gsize header_size, gsize size, McNetlinkFunc func, gpointer user)
 {
   struct nlmsghdr header = { .nlmsg_len = NLMSG_LENGTH (size),
     .nlmsg_type = type,
-    .nlmsg_flags = NLM_F_REQUEST | flags };
+    .nlmsg_flags = NLM_F_REQUEST | (size == header_size ? NLM_F_DUMP : 0) };
   struct iovec parts[] = { { &header, sizeof header },
     { (gpointer) request, size } };
   gint fd = open_socket (protocol);
@@ -63,36 +64,36 @@ mc_netlink_ask (gint protocol, guint16 type, guint16 flags,
   gint result = sendmsg (fd, &message, 0) < 0 ? errno : UNFINISHED;
   while (result == UNFINISHED) {
     gssize got = recv (fd, answer, ANSWER_SIZE, 0);
-    result = got < 0 ? errno : read_messages (answer, got, func, user);
+    result =
+        got < 0 ? errno : read_messages (answer, got, header_size, func, user);
   }
   close (fd);
   return result;
 }
 
 McNetlinkSpan
-mc_netlink_find (McNetlinkSpan payload, gsize header_size, guint16 type)
+mc_netlink_find (McNetlinkSpan attributes, guint16 type)
 {
   struct nlattr attribute;
 
-  for (gsize at = NLMSG_ALIGN (header_size);
-       at + sizeof attribute <= payload.size;
+  for (gsize at = 0; at + sizeof attribute <= attributes.size;
        at += NLA_ALIGN (attribute.nla_len)) {
-    memcpy (&attribute, payload.data + at, sizeof attribute);
+    memcpy (&attribute, attributes.data + at, sizeof attribute);
     if (attribute.nla_len < sizeof attribute ||
-        attribute.nla_len > payload.size - at)
+        attribute.nla_len > attributes.size - at)
       break;
     if ((attribute.nla_type & NLA_TYPE_MASK) == type)
-      return (McNetlinkSpan){ payload.data + at + sizeof attribute,
+      return (McNetlinkSpan){ attributes.data + at + sizeof attribute,
         attribute.nla_len - sizeof attribute };
   }
   return (McNetlinkSpan){ NULL, 0 };
 }
 
 gboolean
-mc_netlink_get (McNetlinkSpan payload, gsize header_size, guint16 type,
-    gpointer value, gsize size)
+mc_netlink_get (
+    McNetlinkSpan attributes, guint16 type, gpointer value, gsize size)
 {
-  McNetlinkSpan found = mc_netlink_find (payload, header_size, type);
+  McNetlinkSpan found = mc_netlink_find (attributes, type);
 
   if (!found.data || found.size != size)
     return FALSE;
@@ -115,13 +116,9 @@ mc_netlink_watch_open (void)
     .nl_groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR };
   gint fd = open_socket (NETLINK_ROUTE);
 
-  if (fd >= 0 && bind (fd, (struct sockaddr *) &address, sizeof address) < 0) {
-    gint saved = errno;
-    close (fd);
-    errno = saved;
-    return -1;
-  }
-  return fd;
+  return mc_close_unless (
+      fd >= 0 && bind (fd, (struct sockaddr *) &address, sizeof address) == 0,
+      fd);
 }
 
 void

@@ -13,20 +13,21 @@ typedef struct {
   gsize size;
 } McNetlinkSpan;
 
-typedef void (*McNetlinkFunc) (McNetlinkSpan payload, gpointer user);
+typedef void (*McNetlinkFunc) (
+    gconstpointer header, McNetlinkSpan attributes, gpointer user);
 
-/* Sends one request and calls `func` for each message of the answer. Returns
- * 0 or an errno. The kernel answers within the call, so this does not wait. */
-gint mc_netlink_ask (gint protocol, guint16 type, guint16 flags,
-    gconstpointer request, gsize size, McNetlinkFunc func, gpointer user);
+/* Sends one request and calls `func` for each message of the answer. Both start
+ * with a header of `header_size` bytes, and a request that is only that asks
+ * for a dump. Returns 0 or an errno. The kernel answers within the call, so
+ * this does not wait. */
+gint mc_netlink_ask (gint protocol, guint16 type, gconstpointer request,
+    gsize header_size, gsize size, McNetlinkFunc func, gpointer user);
 
-/* The value of attribute `type` among those that follow `header_size` bytes of
- * `payload`. Its `data` is NULL if there is none. */
-McNetlinkSpan mc_netlink_find (
-    McNetlinkSpan payload, gsize header_size, guint16 type);
+/* The value of attribute `type`. Its `data` is NULL if there is none. */
+McNetlinkSpan mc_netlink_find (McNetlinkSpan attributes, guint16 type);
 /* Copies an attribute of exactly `size` bytes, or returns FALSE. */
-gboolean mc_netlink_get (McNetlinkSpan payload, gsize header_size, guint16 type,
-    gpointer value, gsize size);
+gboolean mc_netlink_get (
+    McNetlinkSpan attributes, guint16 type, gpointer value, gsize size);
 /* "" if `span` holds no terminated string. */
 const gchar *mc_netlink_string (McNetlinkSpan span);
 

@@ -6,6 +6,7 @@
 
 #include "protocol/node.h"
 #include "session/report.h"
+#include "session/util.h"
 
 #define SESSION (MC_SETTING_SESSION | MC_SETTING_READING | MC_SETTING_SHARING)
 #define BOTH (MC_SETTING_READING | MC_SETTING_SHARING)
@@ -355,16 +356,6 @@ mc_settings_set (McSettings *settings, const McSetting *setting,
   return TRUE;
 }
 
-static gint
-find_word (const gchar *const *words, const gchar *text)
-{
-  for (gint i = 0; words[i]; i++) {
-    if (g_ascii_strcasecmp (words[i], text) == 0)
-      return i;
-  }
-  return -1;
-}
-
 static gboolean
 parse_bytes (const gchar *text, guint64 *bytes)
 {
@@ -380,7 +371,7 @@ parse_bytes (const gchar *text, guint64 *bytes)
 
   gsize length = strspn (text, "0123456789");
   g_autofree gchar *digits = g_strndup (text, length);
-  gint unit = find_word (units, text + length + strspn (text + length, " "));
+  gint unit = mc_find_word (units, text + length + strspn (text + length, " "));
   return unit >= 0 &&
       g_ascii_string_to_unsigned (digits, 10, 0, G_MAXUINT64, bytes, NULL) &&
       g_uint64_checked_mul (bytes, *bytes, factors[unit / 2]);
@@ -398,7 +389,7 @@ parse (
 
   switch (setting->type) {
     case MC_SETTING_BOOLEAN:
-      if ((index = find_word (booleans, text)) < 0)
+      if ((index = mc_find_word (booleans, text)) < 0)
         return MUST_BE (setting, error, "true or false");
       g_value_set_boolean (value, index % 2);
       return TRUE;
@@ -416,7 +407,7 @@ parse (
       g_value_set_double (value, g_ascii_strtod (text, &end));
       return (end != text && !*end) || refuse_number (setting, error);
     case MC_SETTING_CHOICE:
-      g_value_set_int (value, find_word (setting->choices, text));
+      g_value_set_int (value, mc_find_word (setting->choices, text));
       return TRUE;
     case MC_SETTING_STRING:
       g_value_set_string (value, text);

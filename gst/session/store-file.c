@@ -4,12 +4,11 @@
 
 #include "protocol/wire/ranges.h"
 #include "session/report.h"
+#include "session/util.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <string.h>
 #include <sys/uio.h>
-#include <unistd.h>
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
@@ -108,13 +107,9 @@ mc_store_file_create (int fd, const guint8 key[MC_STORAGE_KEY_SIZE],
     memcpy (header + HEADER_RECORD, record_data, record_size);
   GST_WRITE_UINT64_BE (header + HEADER_CHECKSUM, header_checksum (header));
 
-  if (!write_at (fd, &(struct iovec){ header, sizeof header }, 1, 0)) {
-    int cause = errno;
-    close (fd);
-    errno = cause;
-    return NULL;
-  }
-  return file_new (fd, header);
+  fd = mc_close_unless (
+      write_at (fd, &(struct iovec){ header, sizeof header }, 1, 0), fd);
+  return fd < 0 ? NULL : file_new (fd, header);
 }
 
 McStoreFile *

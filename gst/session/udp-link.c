@@ -48,7 +48,6 @@ struct UdpLink {
 
   McCapture *capture;
   guint capture_index;
-  gchar *advice; /* why there is no capture */
 };
 
 static McAddress
@@ -191,11 +190,15 @@ on_overheard (gpointer user, const McAddress *from, const guint8 *data,
 }
 
 static void
-note_capture (UdpLink *self)
+note_capture (UdpLink *self, const gchar *advice)
 {
   self->parent.state.captures = self->capture && self->capture->open;
-  self->parent.capture_advice =
-      self->capture ? self->capture->advice : self->advice;
+  if (g_strcmp0 (advice, self->parent.capture_advice) == 0)
+    return;
+  if (advice)
+    GST_INFO ("not overhearing: %s", advice);
+  g_free (self->parent.capture_advice);
+  self->parent.capture_advice = g_strdup (advice);
 }
 
 static void
@@ -203,7 +206,7 @@ on_capture_settled (gpointer user)
 {
   UdpLink *self = user;
 
-  note_capture (self);
+  note_capture (self, self->capture->advice);
   self->callbacks.settled (self->user, &self->parent);
 }
 
@@ -258,20 +261,19 @@ update_capture (UdpLink *self, GArray *list, gboolean moved)
 {
   static const McCaptureCallbacks callbacks = { on_overheard,
     on_capture_settled };
-  g_autofree gchar *previous = g_steal_pointer (&self->advice);
+  g_autofree gchar *advice = NULL;
   const McInterface *post = NULL;
 
   if (self->config.overhear && self->parent.state.up)
-    post = find_listening_post (self, list, &self->advice);
+    post = find_listening_post (self, list, &advice);
   else if (self->config.overhear)
-    self->advice =
-        g_strdup ("The network interface is down or has no address.");
+    advice = g_strdup ("The network interface is down or has no address.");
 
   if (moved || !post || post->index != self->capture_index)
     close_capture (self);
   if (post && !self->config.new_capture) {
-    self->advice = g_strdup ("This build cannot overhear: build it with "
-                             "libpcap and -Dpcap=enabled.");
+    advice = g_strdup ("This build cannot overhear: build it with "
+                       "libpcap and -Dpcap=enabled.");
   } else if (post && !self->capture) {
     McCaptureConfig config = { .group_tag = self->config.group_tag };
 
@@ -281,9 +283,7 @@ update_capture (UdpLink *self, GArray *list, gboolean moved)
         self->config.new_capture (&config, self->context, &callbacks, self);
     self->capture_index = post->index;
   }
-  if (self->advice && g_strcmp0 (self->advice, previous) != 0)
-    GST_INFO ("not overhearing: %s", self->advice);
-  note_capture (self);
+  note_capture (self, self->capture ? self->capture->advice : advice);
 }
 
 /* Makes the link match the interfaces in `list`. Returns 0, or the errno for
@@ -410,7 +410,7 @@ udp_link_free (McLink *link)
     close (self->watch_fd);
   g_free (self->receiver);
   g_main_context_unref (self->context);
-  g_free (self->advice);
+  g_free (link->capture_advice);
   g_free (self);
 }
 

@@ -149,14 +149,9 @@ send_runs (McUdpSender *self, const Run *runs, guint count)
 }
 
 static void
-on_neighbour (McNetlinkSpan payload, gpointer state)
+on_neighbour (gconstpointer header, McNetlinkSpan attributes, gpointer state)
 {
-  struct ndmsg neighbour;
-
-  if (payload.size >= sizeof neighbour) {
-    memcpy (&neighbour, payload.data, sizeof neighbour);
-    *(guint *) state = neighbour.ndm_state;
-  }
+  *(guint *) state = ((const struct ndmsg *) header)->ndm_state;
 }
 
 /* A NUD_* value; NUD_NONE if the kernel has no entry. */
@@ -175,7 +170,8 @@ neighbour_state (const McUdpSender *self, const McAddress *address)
   guint state = NUD_NONE;
 
   memcpy (request.address, address->bytes, size);
-  mc_netlink_ask (NETLINK_ROUTE, RTM_GETNEIGH, 0, &request,
+  mc_netlink_ask (NETLINK_ROUTE, RTM_GETNEIGH, &request,
+      sizeof request.neighbour,
       sizeof request.neighbour + request.attribute.nla_len, on_neighbour,
       &state);
   return state;

@@ -3,13 +3,12 @@
 #include "session/udp-socket.h"
 
 #include "session/report.h"
+#include "session/util.h"
 
-#include <errno.h>
 #include <linux/filter.h>
 #include <linux/if_packet.h>
 #include <netinet/udp.h>
 #include <string.h>
-#include <unistd.h>
 
 #define GST_CAT_DEFAULT MC_CAT_LINK
 
@@ -143,19 +142,6 @@ filter_shared (gint fd, McAddressFamily family, gboolean loopback,
 }
 
 static gint
-close_unless (gboolean ok, gint fd)
-{
-  gint saved = errno;
-
-  if (ok)
-    return fd;
-  if (fd >= 0)
-    close (fd);
-  errno = saved;
-  return -1;
-}
-
-static gint
 open_socket (McAddressFamily family, const McInterface *interface)
 {
   gboolean v4 = family == MC_ADDRESS_IPV4;
@@ -173,10 +159,10 @@ open_socket (McAddressFamily family, const McInterface *interface)
   grow_buffer (fd, SO_RCVBUFFORCE, SO_RCVBUF);
   if (v4) {
     set_int (fd, SOL_IP, IP_MULTICAST_ALL, 0);
-    return close_unless (set_int (fd, SOL_IP, IP_PKTINFO, 1), fd);
+    return mc_close_unless (set_int (fd, SOL_IP, IP_PKTINFO, 1), fd);
   }
   set_int (fd, SOL_IPV6, IPV6_MULTICAST_ALL, 0);
-  return close_unless (set_int (fd, SOL_IPV6, IPV6_V6ONLY, 1) &&
+  return mc_close_unless (set_int (fd, SOL_IPV6, IPV6_V6ONLY, 1) &&
           set_int (fd, SOL_IPV6, IPV6_RECVPKTINFO, 1),
       fd);
 }
@@ -228,7 +214,7 @@ mc_udp_open_own (McAddressFamily family, const McInterface *interface,
     grow_buffer (fd, SO_SNDBUFFORCE, SO_SNDBUF);
     *port = mc_sockaddr_to_address (&bound).port;
   }
-  return close_unless (ok, fd);
+  return mc_close_unless (ok, fd);
 }
 
 static gboolean
@@ -262,7 +248,7 @@ mc_udp_open_shared (McAddressFamily family, const McInterface *interface,
 {
   gint fd = open_socket (family, interface);
 
-  return close_unless (fd >= 0 &&
+  return mc_close_unless (fd >= 0 &&
           filter_shared (fd, family, interface->kind == MC_INTERFACE_LOOPBACK,
               group_tag, own_port) &&
           set_int (fd, SOL_SOCKET, SO_REUSEADDR, 1) &&

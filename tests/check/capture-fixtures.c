@@ -29,7 +29,8 @@ typedef struct {
 } Found;
 
 static void
-on_packet (gpointer user, const McAddress *from, const guint8 *data, gsize size)
+on_packet (gpointer user, const McAddress *from, const guint8 *data, gsize size,
+    McTime arrived)
 {
   *(Found *) user = (Found){ from->family, data + size };
 }

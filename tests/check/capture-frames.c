@@ -26,7 +26,8 @@ static GArray *heard;
 static gsize wlan_at, ip_at;
 
 static void
-on_packet (gpointer user, const McAddress *from, const guint8 *data, gsize size)
+on_packet (gpointer user, const McAddress *from, const guint8 *data, gsize size,
+    McTime arrived)
 {
   Probe probe = { .group_tag = PROBE_TAG, .heard = heard };
 

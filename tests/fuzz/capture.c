@@ -15,7 +15,8 @@ typedef struct {
 
 /* Packets lie in the frame, in order, and do not overlap. */
 static void
-on_packet (gpointer user, const McAddress *from, const guint8 *data, gsize size)
+on_packet (gpointer user, const McAddress *from, const guint8 *data, gsize size,
+    McTime arrived)
 {
   Frame *frame = user;
 
