@@ -3,12 +3,10 @@
 #include "bluez/rfcomm.h"
 
 #include "session/link-support.h"
-#include "session/loop.h"
+#include "session/util.h"
 
-#include <errno.h>
 #include <string.h>
 #include <sys/socket.h>
-#include <unistd.h>
 
 #define HEADER_SIZE 2
 #define TO_GROUP 0x8000

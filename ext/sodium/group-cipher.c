@@ -74,7 +74,6 @@ mc_sodium_cipher_new (
 {
   gboolean secret = passphrase && *passphrase;
   guint8 name[NAME_HASH_SIZE];
-  GroupCipher *self;
 
   g_return_val_if_fail (group != NULL, NULL);
 
@@ -87,7 +86,7 @@ mc_sodium_cipher_new (
   hash_pair ((const guint8 *) NAME_CONTEXT, strlen (NAME_CONTEXT),
       (const guint8 *) group, strlen (group), name, sizeof name);
 
-  self = g_new0 (GroupCipher, 1);
+  GroupCipher *self = g_new0 (GroupCipher, 1);
   self->parent = (McCipher){
     .group_tag = (guint32) name[0] << 24 | (guint32) name[1] << 16 |
         (guint32) name[2] << 8 | name[3],

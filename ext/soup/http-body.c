@@ -11,7 +11,7 @@ struct McHttpBody {
   McHttpCoding coding;
 
   GConverter *inflater;
-  guint8 *packed;
+  guint8 packed[PACKED_SIZE];
   gsize packed_start, packed_end;
   gsize idle_bytes;
   gboolean may_hold_output;
@@ -25,8 +25,6 @@ mc_http_body_new (McHttpRequest *request, McHttpCoding coding)
 
   body->request = request;
   body->coding = coding;
-  if (coding != MC_HTTP_PLAIN)
-    body->packed = g_malloc (PACKED_SIZE);
   return body;
 }
 
@@ -34,7 +32,6 @@ void
 mc_http_body_free (McHttpBody *body)
 {
   g_clear_object (&body->inflater);
-  g_free (body->packed);
   g_free (body);
 }
 

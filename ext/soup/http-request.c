@@ -2,8 +2,6 @@
 
 #include "http-request.h"
 
-#include "session/loop.h"
-
 #include <sys/socket.h>
 
 #define GST_CAT_DEFAULT MC_CAT_HTTP

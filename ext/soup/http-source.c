@@ -3,7 +3,6 @@
 #include "http-source.h"
 
 #include "http-check.h"
-#include "session/loop.h"
 
 #define GST_CAT_DEFAULT MC_CAT_HTTP
 #define BUFFER_SIZE 65536

@@ -2,7 +2,7 @@
 
 /* The HTTP and HTTPS producer, on libsoup. docs/origins.md says how it treats
  * origins. Each file here uses only those after it: producer, source, check,
- * answer, body, resource, version, head, request, client, window. */
+ * answer, body, resource, head, request, client, window. */
 
 #pragma once
 

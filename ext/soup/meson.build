@@ -10,7 +10,6 @@ soup_lib = static_library('mcsoup',
   'http-request.c',
   'http-resource.c',
   'http-source.c',
-  'http-version.c',
   'http-window.c',
   dependencies: [session_dep, libsoup_dep])
 soup_dep = declare_dependency(link_with: soup_lib,

@@ -202,13 +202,6 @@ bit_of (const McSetting *setting)
   MC_REFUSE (error, "%s must be " need ".", (setting)->name, ##__VA_ARGS__)
 
 static gboolean
-refuse_choice (const McSetting *setting, GError **error)
-{
-  g_autofree gchar *all = g_strjoinv (", ", (gchar **) setting->choices);
-  return MUST_BE (setting, error, "one of %s", all);
-}
-
-static gboolean
 refuse_number (const McSetting *setting, GError **error)
 {
   if (setting->type == MC_SETTING_BYTES)
@@ -242,10 +235,12 @@ check (const McSetting *setting, const GValue *value, GError **error)
                  seconds <= (gdouble) setting->max) ||
           refuse_number (setting, error);
     }
-    case MC_SETTING_CHOICE:
-      return (guint) g_value_get_int (value) <
-          g_strv_length ((gchar **) setting->choices) ||
-          refuse_choice (setting, error);
+    case MC_SETTING_CHOICE: {
+      gchar **choices = (gchar **) setting->choices;
+      g_autofree gchar *all = g_strjoinv (", ", choices);
+      return (guint) g_value_get_int (value) < g_strv_length (choices) ||
+          MUST_BE (setting, error, "one of %s", all);
+    }
     case MC_SETTING_STRING: {
       const gchar *text = g_value_get_string (value);
       guint64 most = setting->max ? setting->max : MAX_TEXT;

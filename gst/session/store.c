@@ -30,7 +30,6 @@ typedef struct {
 } Store;
 
 struct McStorageEntry {
-  GList link;
   Store *store;
   guint8 key[MC_STORAGE_KEY_SIZE];
   gboolean lasting;
@@ -102,7 +101,6 @@ store_open (McStorage *storage, const guint8 key[MC_STORAGE_KEY_SIZE],
   Store *store = (Store *) storage;
   McStorageEntry *entry = g_new0 (McStorageEntry, 1);
 
-  entry->link.data = entry;
   entry->store = store;
   memcpy (entry->key, key, MC_STORAGE_KEY_SIZE);
   entry->lasting = lasting && store->persistent;
@@ -120,7 +118,7 @@ store_open (McStorage *storage, const guint8 key[MC_STORAGE_KEY_SIZE],
     return NULL;
   }
   mark_used (entry);
-  g_queue_push_tail_link (&store->entries, &entry->link);
+  g_queue_push_tail (&store->entries, entry);
   return entry;
 }
 
@@ -128,7 +126,7 @@ static void
 store_close (McStorageEntry *entry)
 {
   mark_used (entry);
-  g_queue_unlink (&entry->store->entries, &entry->link);
+  g_queue_remove (&entry->store->entries, entry);
   g_clear_pointer (&entry->file, mc_store_file_free);
   g_free (entry);
 }

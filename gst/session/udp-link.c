@@ -3,15 +3,13 @@
 #include "session/udp-link.h"
 
 #include "session/link-support.h"
-#include "session/loop.h"
 #include "session/netlink.h"
 #include "session/report.h"
 #include "session/udp-receiver.h"
 #include "session/udp-sender.h"
+#include "session/util.h"
 
-#include <errno.h>
 #include <string.h>
-#include <unistd.h>
 
 #define GST_CAT_DEFAULT MC_CAT_LINK
 
@@ -135,22 +133,25 @@ static gint
 open_stack (Stack *stack)
 {
   UdpLink *self = stack->link;
+  guint32 tag = self->config.group_tag;
   guint16 port = self->port;
 
-  stack->own_fd = mc_udp_open_own (
-      stack->family, &self->interface, self->config.group_tag, &port);
-  if (stack->own_fd < 0)
-    return errno;
-  stack->shared_fd = mc_udp_open_shared (
-      stack->family, &self->interface, self->config.group_tag, port);
-  if (stack->shared_fd < 0) {
-    gint failure = errno;
-    close (stack->own_fd);
+  stack->own_fd = mc_udp_open_own (stack->family, &self->interface, tag, &port);
+  stack->shared_fd = stack->own_fd < 0
+      ? -1
+      : mc_udp_open_shared (stack->family, &self->interface, tag, port);
+
+  gint failure = errno;
+  McAddress own = own_address (self, stack->family, port);
+  g_autofree gchar *text = mc_address_to_string (&own);
+  if (mc_close_unless (stack->shared_fd >= 0, stack->own_fd) < 0) {
+    GST_WARNING ("%s cannot %s: %s", text,
+        stack->own_fd < 0 ? "send"
+                          : "bind the group's port and join its multicast",
+        g_strerror (failure));
     return failure;
   }
 
-  McAddress own = own_address (self, stack->family, port);
-  g_autofree gchar *text = mc_address_to_string (&own);
   GST_INFO ("%s sends from %s", self->interface.name, text);
   if (!self->v4.sender)
     self->port = port;
@@ -175,10 +176,6 @@ update_stack (Stack *stack, gboolean has_address, gboolean moved)
   gint failure = wanted && !stack->sender ? open_stack (stack) : 0;
   stack->multicasts = stack->sender &&
       (stack->family == MC_ADDRESS_IPV4 || interface->has_ipv6_link_local);
-  if (failure)
-    GST_WARNING ("cannot use IPv%d on %s: %s",
-        stack->family == MC_ADDRESS_IPV4 ? 4 : 6, interface->name,
-        g_strerror (failure));
   return failure;
 }
 
@@ -286,6 +283,15 @@ update_capture (UdpLink *self, GArray *list, gboolean moved)
   note_capture (self, self->capture ? self->capture->advice : advice);
 }
 
+static const gchar *
+describe (const McInterface *interface)
+{
+  if (!interface->up)
+    return interface->index ? "is down" : "is gone";
+  return interface->has_ipv4 || interface->has_ipv6 ? "is up"
+                                                    : "has no address";
+}
+
 /* Makes the link match the interfaces in `list`. Returns 0, or the errno for
  * which it is down although its interface is usable. */
 static gint
@@ -303,12 +309,11 @@ follow_interface (UdpLink *self, GArray *list)
   gboolean moved = self->interface.index != old.index ||
       self->interface.mtu != old.mtu ||
       memcmp (self->interface.mac, old.mac, MC_MAC_SIZE) != 0;
-  if (moved || self->interface.up != old.up)
-    GST_INFO ("using the interface \"%s\" (%s, %s, MTU %u), %s",
+  if (moved || strcmp (describe (&self->interface), describe (&old)) != 0)
+    GST_INFO ("the interface \"%s\" (%s, MTU %u) %s; it is %s",
         self->parent.name, mc_interface_kind_to_string (self->interface.kind),
-        self->interface.up ? "up" : "down or gone", self->interface.mtu,
-        self->config.interface ? "as set"
-                               : "the best that is up and has an address");
+        self->interface.mtu, describe (&self->interface),
+        self->config.interface ? "the one that was set" : "the best there is");
 
   gint v4_failure = update_stack (&self->v4, self->interface.has_ipv4, moved);
   gint v6_failure = update_stack (&self->v6, self->interface.has_ipv6, moved);

@@ -2,15 +2,12 @@
 
 #include "session/udp-socket.h"
 
-#include "session/report.h"
 #include "session/util.h"
 
 #include <linux/filter.h>
 #include <linux/if_packet.h>
 #include <netinet/udp.h>
 #include <string.h>
-
-#define GST_CAT_DEFAULT MC_CAT_LINK
 
 /* 30 ms at 1 Gbit/s. Without privilege, net.core.[rw]mem_max caps it. */
 #define BUFFER_BYTES (4 << 20)
@@ -231,13 +228,8 @@ join_groups (gint fd, McAddressFamily family, guint interface_index)
 
     memcpy (&request.gr_group, &native, length);
     if (setsockopt (fd, v4 ? SOL_IP : SOL_IPV6, MCAST_JOIN_GROUP, &request,
-            sizeof request) < 0) {
-      gint failure = errno;
-      GST_INFO (
-          "cannot join multicast group %d: %s", group, g_strerror (failure));
-      errno = failure;
+            sizeof request) < 0)
       return FALSE;
-    }
   }
   return TRUE;
 }
