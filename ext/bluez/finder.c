@@ -2,8 +2,8 @@
 
 #include "bluez/finder.h"
 
+#include "session/loop.h"
 #include "session/report.h"
-#include "session/util.h"
 
 #define GST_CAT_DEFAULT MC_CAT_LINK
 

@@ -3,10 +3,12 @@
 #include "bluez/rfcomm.h"
 
 #include "session/link-support.h"
-#include "session/util.h"
+#include "session/loop.h"
 
+#include <errno.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <unistd.h>
 
 #define HEADER_SIZE 2
 #define TO_GROUP 0x8000

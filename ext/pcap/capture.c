@@ -4,8 +4,8 @@
 
 #include "pcap/filter.h"
 #include "session/link-support.h"
+#include "session/loop.h"
 #include "session/report.h"
-#include "session/util.h"
 
 #include <pcap/pcap.h>
 

@@ -177,8 +177,8 @@ check_extent (McHttpAnswer *answer, GError **error)
 static gint
 read_head (McHttpAnswer *answer, GError **error)
 {
-  SoupMessage *message = mc_http_request_get_message (answer->request);
-  gint result = mc_http_request_read_head (answer->request, error);
+  SoupMessage *message;
+  gint result = mc_http_request_read_head (answer->request, &message, error);
   guint status = soup_message_get_status (message);
 
   if (result != MC_HTTP_READY)
@@ -195,7 +195,8 @@ read_head (McHttpAnswer *answer, GError **error)
 
   result = check_extent (answer, error);
   if (result == MC_HTTP_READY) {
-    answer->body = mc_http_body_new (answer->request, answer->head.coding);
+    answer->body = mc_http_body_new (
+        answer->request, g_uri_get_host (answer->url), answer->head.coding);
     answer->position = answer->head.start;
   }
   return result;

@@ -2,12 +2,17 @@
 
 #include "http-body.h"
 
+#define FAIL(body, code, fault, error)                                         \
+  MC_HTTP_FAIL (                                                               \
+      error, code, "The compressed data from %s " fault ".", (body)->host)
+
 #define PACKED_SIZE 16384
 /* Without a limit, input that unpacks to nothing could hold the thread. */
 #define MAX_IDLE_PACKED_BYTES (1 << 20)
 
 struct McHttpBody {
   McHttpRequest *request;
+  const gchar *host;
   McHttpCoding coding;
 
   GConverter *inflater;
@@ -19,11 +24,13 @@ struct McHttpBody {
 };
 
 McHttpBody *
-mc_http_body_new (McHttpRequest *request, McHttpCoding coding)
+mc_http_body_new (
+    McHttpRequest *request, const gchar *host, McHttpCoding coding)
 {
   McHttpBody *body = g_new0 (McHttpBody, 1);
 
   body->request = request;
+  body->host = host;
   body->coding = coding;
   return body;
 }
@@ -33,15 +40,6 @@ mc_http_body_free (McHttpBody *body)
 {
   g_clear_object (&body->inflater);
   g_free (body);
-}
-
-static gssize
-fail (McHttpBody *body, McError code, const gchar *fault, GError **error)
-{
-  SoupMessage *message = mc_http_request_get_message (body->request);
-
-  return MC_HTTP_FAIL (error, code, "The compressed data from %s %s.",
-      g_uri_get_host (soup_message_get_uri (message)), fault);
 }
 
 static GConverter *
@@ -79,7 +77,7 @@ inflate_some (McHttpBody *body, guint8 *buffer, gsize size, GError **error)
       (cause &&
           (body->packed_start < body->packed_end ||
               !g_error_matches (cause, G_IO_ERROR, G_IO_ERROR_PARTIAL_INPUT))))
-    return fail (body, MC_ERROR_ORIGIN, "is damaged", error);
+    return FAIL (body, MC_ERROR_ORIGIN, "is damaged", error);
   return made;
 }
 
@@ -96,7 +94,7 @@ mc_http_body_read (McHttpBody *body, guint8 *buffer, gsize size, GError **error)
       count = mc_http_request_read (
           body->request, body->packed, PACKED_SIZE, error);
       if (count == 0 && !body->finished)
-        return fail (body, MC_ERROR_TRANSIENT, "was cut short", error);
+        return FAIL (body, MC_ERROR_TRANSIENT, "was cut short", error);
       if (count <= 0)
         return count;
       body->packed_start = 0;

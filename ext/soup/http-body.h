@@ -9,8 +9,9 @@
 
 typedef struct McHttpBody McHttpBody;
 
-/* `request` has its head, and outlives the body. */
-McHttpBody *mc_http_body_new (McHttpRequest *request, McHttpCoding coding);
+/* `request` has its head. It and `host`, for messages, outlive the body. */
+McHttpBody *mc_http_body_new (
+    McHttpRequest *request, const gchar *host, McHttpCoding coding);
 void mc_http_body_free (McHttpBody *body);
 
 gssize mc_http_body_read (

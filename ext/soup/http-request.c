@@ -2,6 +2,8 @@
 
 #include "http-request.h"
 
+#include "session/loop.h"
+
 #include <sys/socket.h>
 
 #define GST_CAT_DEFAULT MC_CAT_HTTP
@@ -481,12 +483,6 @@ mc_http_is_busy (void)
   return winding_up > 0;
 }
 
-SoupMessage *
-mc_http_request_get_message (McHttpRequest *request)
-{
-  return request->message;
-}
-
 static gint
 report (McHttpRequest *request, GError **error)
 {
@@ -518,8 +514,10 @@ wait_or_time_out (McHttpRequest *request, GError **error)
 }
 
 gint
-mc_http_request_read_head (McHttpRequest *request, GError **error)
+mc_http_request_read_head (
+    McHttpRequest *request, SoupMessage **message, GError **error)
 {
+  *message = request->message;
   if (request->error)
     return report (request, error);
   return request->body ? MC_HTTP_READY : wait_or_time_out (request, error);

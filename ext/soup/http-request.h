@@ -37,9 +37,9 @@ void mc_http_request_free (McHttpRequest *request);
 /* Whether requests that this thread freed still need turns of its context. */
 gboolean mc_http_is_busy (void);
 
-SoupMessage *mc_http_request_get_message (McHttpRequest *request);
-/* MC_HTTP_READY once the message has its status and headers. */
-gint mc_http_request_read_head (McHttpRequest *request, GError **error);
+/* MC_HTTP_READY once `*message`, the request's, has its status and headers. */
+gint mc_http_request_read_head (
+    McHttpRequest *request, SoupMessage **message, GError **error);
 /* A count, or 0 after a body that was whole by its own framing. */
 gssize mc_http_request_read (
     McHttpRequest *request, guint8 *buffer, gsize size, GError **error);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
 /* The HTTP and HTTPS producer, on libsoup. docs/origins.md says how it treats
- * origins. Each file here uses only those after it: producer, source, check,
+ * origins. Each file here uses only those after it: source, check,
  * answer, body, resource, head, request, client, window. */
 
 #pragma once

@@ -20,6 +20,7 @@
 
 struct McLinks {
   McGate *gate;
+  gchar **interfaces; /* as they were set; the links point into it */
   McLink *links[MC_MAX_LINKS];
   guint n_links, n_udp_links;
   guint large_packets; /* in this turn of the context */
@@ -119,7 +120,7 @@ open_all (McLinks *self, const McBackends *backends, const McSettings *settings,
     guint32 group_tag, GError **error)
 {
   static const McLinkCallbacks callbacks = { on_packet, on_settled };
-  g_auto (GStrv) names =
+  gchar **names = self->interfaces =
       g_strsplit (settings->interface ? settings->interface : "", ",", -1);
 
   if (!check_interfaces (names, settings, error))
@@ -167,6 +168,7 @@ mc_links_free (McLinks *self)
     self->links[i]->free (self->links[i]);
     g_free (self->names[i]);
   }
+  g_strfreev (self->interfaces);
   g_free (self);
 }
 

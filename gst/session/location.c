@@ -81,8 +81,6 @@ mc_location_parse (const gchar *text, GError **error)
 void
 mc_location_free (McLocation *location)
 {
-  if (!location)
-    return;
   g_free (location->url);
   g_free (location->name);
   g_free (location);

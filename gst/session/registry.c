@@ -97,10 +97,15 @@ hold_existing (const McSettings *terms, const gchar *checksum)
   return NULL;
 }
 
-static McSession *
-acquire (const McBackends *backends, const McSettings *settings,
-    const gchar *key, GError **error)
+McSession *
+mc_session_acquire (
+    const McBackends *backends, const McSettings *settings, GError **error)
 {
+  g_autoptr (McSecret) key = NULL;
+
+  if (!mc_settings_read_key (settings, &key, error))
+    return NULL;
+
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&lock);
   g_autoptr (McSettings) terms = copy_terms (settings);
   g_autofree gchar *checksum =
@@ -130,15 +135,4 @@ acquire (const McBackends *backends, const McSettings *settings,
       (Entry){ session, g_steal_pointer (&terms), g_steal_pointer (&checksum) };
   entries = g_slist_prepend (entries, entry);
   return session;
-}
-
-McSession *
-mc_session_acquire (
-    const McBackends *backends, const McSettings *settings, GError **error)
-{
-  g_autoptr (McSecret) key = NULL;
-
-  return mc_settings_read_key (settings, &key, error)
-      ? acquire (backends, settings, key, error)
-      : NULL;
 }

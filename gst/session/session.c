@@ -5,9 +5,9 @@
 #include "session/file-source.h"
 #include "session/links.h"
 #include "session/location.h"
+#include "session/loop.h"
 #include "session/report.h"
 #include "session/store.h"
-#include "session/util.h"
 
 #include <poll.h>
 

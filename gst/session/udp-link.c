@@ -3,6 +3,7 @@
 #include "session/udp-link.h"
 
 #include "session/link-support.h"
+#include "session/loop.h"
 #include "session/netlink.h"
 #include "session/report.h"
 #include "session/udp-receiver.h"

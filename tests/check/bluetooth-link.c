@@ -5,6 +5,7 @@
 
 #include "bluez/bluez-link.h"
 #include "link-probe.h"
+#include "log-watch.h"
 
 #include <gio/gio.h>
 #include <gio/gunixfdlist.h>
@@ -211,6 +212,7 @@ GST_START_TEST (test_members_are_dialled_and_packets_flow)
 {
   guint8 bytes[2 + 100] = { 0, 100 }, spare[1000];
 
+  log_watch_start ();
   open_link ();
   discover (DEVICE ("01"), "0000110b-0000-1000-8000-00805f9b34fb");
   discover (DEVICE ("A2"), UUID);
@@ -237,6 +239,9 @@ GST_START_TEST (test_members_are_dialled_and_packets_flow)
   close (caller);
   close (dialled);
   RUN_UNTIL (!probe->state.up);
+  assert_logged ("INFO microcastlink calling *_A2");
+  assert_logged ("INFO microcastlink connected to *_A2*");
+  assert_logged ("INFO microcastlink disconnected from *_A3: BlueZ asks*");
 }
 GST_END_TEST;
 

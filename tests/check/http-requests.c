@@ -380,6 +380,42 @@ GST_START_TEST (test_callbacks_may_free_everything)
 }
 GST_END_TEST;
 
+/* Returns how many connections the origin has had after one more fetch. */
+static guint
+fetch_through (McHttpProducer *http, const McSettings *settings, gboolean lent)
+{
+  g_autofree gchar *url = mc_origin_url (origin, FILM);
+  g_autoptr (McSource) from =
+      http->make_source (http, settings, url, NULL, lent, NULL);
+
+  assert_fetches (from, 0, 1000);
+  return mc_origin_get_counters (origin).connections;
+}
+
+GST_START_TEST (test_only_equal_settings_share_a_connection)
+{
+  const gchar *changes[][2] = { { "user-pw", "a" }, { "user-pw", "b" },
+    { "cookies", "a=1" }, { "cookies", "a=1;b=2" },
+    { "extra-headers", "h, A=1" }, { "extra-headers", "h, A=<1, 2>, B={x, y}" },
+    { "ssl-strict", "false" }, { "lend-local", "true" } };
+  g_autoptr (McSettings) settings = mc_settings_new ();
+  McHttpProducer *http = mc_http_producer_new ();
+  guint count = fetch_through (http, settings, FALSE);
+
+  for (guint i = 0; i < G_N_ELEMENTS (changes); i++) {
+    fail_unless (
+        mc_settings_parse (settings, changes[i][0], changes[i][1], NULL));
+    assert_equals_int (fetch_through (http, settings, FALSE), ++count);
+    settings->read_ahead++;
+    assert_equals_int (fetch_through (http, settings, FALSE), count);
+  }
+  assert_equals_int (fetch_through (http, settings, TRUE), count + 1);
+  assert_equals_int (
+      mc_origin_count_requests (origin, "A: 1\r\nA: 2\r\nB: x\r\nB: y\r\n"), 6);
+  http->free (http);
+}
+GST_END_TEST;
+
 static gpointer
 drop_client (gpointer client)
 {
@@ -428,6 +464,7 @@ http_requests_suite (void)
   tcase_add_test (tc, test_cancel_at_every_stage);
   tcase_add_test (tc, test_cancel_in_tls);
   tcase_add_test (tc, test_callbacks_may_free_everything);
+  tcase_add_test (tc, test_only_equal_settings_share_a_connection);
   tcase_add_test (tc, test_client_is_dropped_on_another_thread);
   return suite;
 }

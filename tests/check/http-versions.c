@@ -3,6 +3,7 @@
 /* One HTTP source gives one version of its content, whatever the validators. */
 
 #include "fetch-log.h"
+#include "log-watch.h"
 
 #include "soup/http-check.h"
 
@@ -33,12 +34,14 @@ GST_START_TEST (test_each_node_is_checked_once)
 {
   guint before;
 
+  log_watch_start ();
   BEHAVE (origin, .etag = MC_ETAG_PER_NODE);
   fetch_in_parts ();
   before = count_requests ();
   fail_if (before > N_PARTS + 2 * MC_HTTP_MAX_CHECK_REQUESTS);
   fetch_in_parts ();
   assert_equals_int (count_requests () - before, N_PARTS);
+  assert_logged ("INFO microcasthttp a new validator *the same bytes");
 }
 GST_END_TEST;
 
@@ -84,6 +87,7 @@ GST_START_TEST (test_replaced)
 {
   const guint64 sizes[] = { FILM_SIZE, FILM_SIZE + 1, 1000, 0 };
 
+  log_watch_start ();
   for (gint etag = MC_ETAG_STABLE; etag <= MC_ETAG_NONE; etag++)
     for (guint i = 0; i < G_N_ELEMENTS (sizes); i++) {
       BEHAVE (origin, .etag = etag);
@@ -95,6 +99,8 @@ GST_START_TEST (test_replaced)
       mc_origin_add_pattern (origin, FILM, FILM_SEED, FILM_SIZE);
       assert_fails (source, 200000, MC_ERROR_CHANGED, "changed");
     }
+  assert_logged ("INFO microcasthttp refusing *film.mp4: its size differs");
+  assert_logged ("INFO microcasthttp refusing *film.mp4: a sample differs");
 }
 GST_END_TEST;
 

@@ -4,7 +4,7 @@
 
 #include "session/address.h"
 #include "session/link-support.h"
-#include "session/util.h"
+#include "session/loop.h"
 #include "standard/standard.h"
 
 #include <fcntl.h>

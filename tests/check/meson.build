@@ -9,10 +9,14 @@ fetch_log_dep = declare_dependency(
     dependencies: [gst_check_dep, soup_dep, libsoup_dep, origin_server_dep]),
   dependencies: [soup_dep, libsoup_dep, origin_server_dep])
 
+log_watch_dep = declare_dependency(
+  link_with: static_library('mclogwatch', 'log-watch.c',
+    dependencies: gst_check_dep))
+
 link_probe_dep = declare_dependency(
   link_with: static_library('mclinkprobe', 'link-probe.c',
     dependencies: [gst_check_dep, standard_dep]),
-  dependencies: standard_dep)
+  dependencies: [standard_dep, log_watch_dep])
 
 device_dep = declare_dependency(
   link_with: static_library('mcdevice', 'device.c',
@@ -39,7 +43,7 @@ check_tests = [
   {'name': 'http-networks', 'deps': fetch_log_dep},
   {'name': 'http-requests', 'deps': fetch_log_dep, 'suite': ['threads'],
     'needs': ['openssl']},
-  {'name': 'http-versions', 'deps': fetch_log_dep},
+  {'name': 'http-versions', 'deps': [fetch_log_dep, log_watch_dep]},
   {'name': 'http-window', 'deps': soup_dep},
   {'name': 'udp-link', 'deps': link_probe_dep},
   {'name': 'udp-link-hosts', 'deps': link_probe_dep, 'needs': ['ip']},
@@ -53,7 +57,8 @@ check_tests = [
   {'name': 'overhearing', 'deps': link_probe_dep, 'needs': ['pcap', 'ip'],
     'suite': ['threads']},
   {'name': 'settings', 'deps': session_dep},
-  {'name': 'session', 'deps': [device_dep, elements_dep], 'suite': ['threads']},
+  {'name': 'session', 'deps': [device_dep, elements_dep, log_watch_dep],
+    'suite': ['threads']},
   {'name': 'src', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
   {'name': 'src-cache', 'deps': device_dep, 'plugin': true,
     'needs': ['gst-launch-1.0']},
@@ -85,7 +90,8 @@ check_tests = [
   {'name': 'plan-optimum', 'deps': [plan_solver_dep, glpk_dep], 'needs': ['glpk']},
   {'name': 'coded-packets', 'deps': [coded_dep, dependency('zlib')]},
   {'name': 'microcastnc', 'deps': elements_dep, 'suite': ['threads']},
-  {'name': 'store', 'deps': session_dep, 'sources': 'store-util.c'},
+  {'name': 'store', 'deps': [session_dep, log_watch_dep],
+    'sources': 'store-util.c'},
   {'name': 'store-disk', 'deps': session_dep, 'sources': 'store-util.c'},
   {'name': 'store-sharing', 'deps': session_dep, 'sources': 'store-util.c'},
 ]

@@ -3,6 +3,7 @@
 /* The UDP link with a real capture, between network namespaces. */
 
 #include "link-probe.h"
+#include "log-watch.h"
 
 #include <linux/capability.h>
 #include <sys/syscall.h>
@@ -73,6 +74,7 @@ GST_START_TEST (test_follows_the_monitor_interface)
   Probe *a = probe_join (1, PROBE_IPV4, FALSE);
   Probe *b = probe_join (2, PROBE_IPV4, FALSE);
 
+  log_watch_start ();
   host_plug (a->host, "mon0");
   Probe *c = probe_new_udp (a->host,
       (McUdpLinkConfig){
@@ -88,6 +90,7 @@ GST_START_TEST (test_follows_the_monitor_interface)
   RUN_UNTIL (c->state.captures);
   probe_send (b, "10.0.0.1", 1);
   probe_expect (c, 1, MC_ARRIVAL_OVERHEARD, "10.0.0.2");
+  assert_logged ("INFO microcastlink overhearing on mon0");
 }
 GST_END_TEST;
 
@@ -97,6 +100,7 @@ GST_START_TEST (test_works_without_privilege_and_says_what_helps)
   struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3];
   Probe *a = probe_join (1, PROBE_IPV4, FALSE);
 
+  log_watch_start ();
   fail_if (syscall (SYS_capget, &header, sets));
   sets[0].effective &=
       ~(CAP_TO_MASK (CAP_NET_RAW) | CAP_TO_MASK (CAP_NET_ADMIN));
@@ -108,6 +112,7 @@ GST_START_TEST (test_works_without_privilege_and_says_what_helps)
   fail_if (b->state.captures);
   probe_send (a, NULL, 1);
   probe_expect (b, 1, MC_ARRIVAL_MULTICAST, "10.0.0.1");
+  assert_logged ("INFO microcastlink not overhearing: *CAP_NET_RAW*");
 }
 GST_END_TEST;
 

@@ -6,6 +6,7 @@
 
 #include "device.h"
 #include "elements/elements.h"
+#include "log-watch.h"
 #include "origin-server.h"
 #include "session/session-reader.h"
 #include "standard/standard.h"
@@ -88,6 +89,38 @@ GST_START_TEST (test_open_group_warns_once)
     fail_unless (
         strstr (first, i == 0 ? "no passphrase" : "tick"), "%s", first);
   }
+}
+GST_END_TEST;
+
+typedef struct {
+  McSession *session;
+  GAsyncQueue *heard;
+} Leaver;
+
+static void
+tick_and_leave (gpointer user)
+{
+  Leaver *leaver = user;
+
+  mc_session_remove_listener (leaver->session, leaver);
+  count_tick (leaver->heard);
+}
+
+GST_START_TEST (test_a_listener_may_remove_itself)
+{
+  g_autoptr (McSession) session = acquire ("key=a", NULL);
+  g_autoptr (GAsyncQueue) left = g_async_queue_new_full (g_free);
+  g_autoptr (GAsyncQueue) stayed = g_async_queue_new_full (g_free);
+  Leaver leaver = { session, left };
+
+  mc_session_add_listener (
+      session, &(McSessionListener){ NULL, tick_and_leave, 1 }, &leaver);
+  mc_session_add_listener (
+      session, &(McSessionListener){ NULL, count_tick, 1 }, stayed);
+  for (guint i = 0; i < 3; i++)
+    g_free (g_async_queue_pop (stayed));
+  mc_session_remove_listener (session, stayed);
+  fail_unless_equals_int (g_async_queue_length (left), 1);
 }
 GST_END_TEST;
 
@@ -193,6 +226,94 @@ assert_returns_to (const gchar *folder, guint count)
   }
 }
 
+GST_START_TEST (test_ends_by_itself_and_starts_anew)
+{
+  McDeviceId id = visit ("");
+  guint threads = count_entries ("/proc/self/task");
+
+  assert_returns_to ("/proc/self/task", threads - 1);
+  fail_if (visit ("") == id);
+}
+GST_END_TEST;
+
+GST_START_TEST (test_a_failed_start_leaves_nothing)
+{
+  const gchar *faults[] = { "interface=nosuch0", "interface=lo,lo", "peers=x",
+    "cache-dir=/dev/null/a" };
+
+  visit ("");
+  mc_session_end_unused ();
+  guint descriptors = count_entries ("/proc/self/fd");
+  for (guint i = 0; i < G_N_ELEMENTS (faults); i++) {
+    g_autoptr (GError) error = NULL;
+
+    fail_if (acquire (faults[i], &error), "%s", faults[i]);
+    fail_unless (error && error->domain == MC_ERROR);
+    assert_returns_to ("/proc/self/fd", descriptors);
+  }
+}
+GST_END_TEST;
+
+static void
+redirect_then_falter (McOrigin *origin, const McOriginRequest *request,
+    McOriginBehaviour *behaviour, gpointer user)
+{
+  behaviour->basic_auth = "me:hunter2";
+  behaviour->headers = "Set-Cookie: id=hunter2\r\nETag: hunter2\r\n";
+  if (request->index == 0)
+    *behaviour = (McOriginBehaviour){ .status = 503 };
+  else if (g_str_equal (request->path, "/start"))
+    behaviour->redirect = "/hunter2/a?signature=hunter2";
+}
+
+GST_START_TEST (test_the_log_has_decisions_and_no_secrets)
+{
+  g_autoptr (McOrigin) origin = mc_origin_new ();
+  g_autoptr (McSettings) settings =
+      settings_with ("key=hunter2&cookies=a=hunter2&device-name=car");
+  g_autofree gchar *url =
+      g_strdup_printf ("http://me:hunter2@127.0.0.1:%u/start?token=hunter2",
+          mc_origin_get_port (origin));
+  g_autoptr (GBytes) bytes = NULL;
+
+  log_watch_start ();
+  mc_origin_add_pattern (origin, "/hunter2/a", 1, 20000);
+  mc_origin_set_hook (origin, redirect_then_falter, NULL);
+  fail_unless (
+      mc_settings_parse (settings, "extra-headers", "h, X-Key=hunter2", NULL));
+  McSession *session =
+      mc_session_acquire (&mc_standard_backends, settings, NULL);
+  mc_session_release (acquire ("key=hunter2&device-name=car", NULL));
+  McSessionReader *reader =
+      mc_session_reader_open (session, settings, url, NULL);
+  fail_unless_equals_int (
+      mc_session_reader_read (reader, 1, MC_NEVER, &bytes, NULL, NULL),
+      MC_READ_OK);
+  mc_session_reader_close (reader);
+  mc_session_release (session);
+  mc_session_end_unused ();
+
+  assert_logged (
+      "INFO microcastsession \"car\" * joins * with a passphrase; *");
+  assert_logged ("INFO microcastsession sharing the session *");
+  assert_logged ("INFO microcastsession leaving the group *");
+  assert_logged ("INFO microcastlink the interface \"lo\" * is up; *was set");
+  assert_logged ("INFO microcastlink lo sends from 127.0.0.1:*");
+  assert_logged ("INFO microcastlink link 0 (lo) is up");
+  assert_logged ("INFO microcastlink not overhearing: *loopback*");
+  assert_logged ("LOG microcastlink link 0: * bytes to group");
+  assert_logged ("INFO microcaststore segments go to *");
+  assert_logged ("DEBUG microcasthttp asking 127.0.0.1 for start, bytes=0-*");
+  assert_logged ("INFO microcasthttp 127.0.0.1 answered 503 *");
+  assert_logged ("INFO microcasthttp 127.0.0.1 redirects start to 127.0.0.1");
+  assert_logged ("INFO microcasthttp start * has size 20000, ranges and a *");
+  fail_unless_equals_int (log_count ("*hunter2*"), 0);
+  /* "me:hunter2", as Basic authentication spells it. */
+  fail_unless_equals_int (log_count ("*bWU6aHVudGVyMg*"), 0);
+  fail_unless_equals_int (log_count ("WARN *"), 0);
+}
+GST_END_TEST;
+
 GST_START_TEST (test_a_thousand_cycles_leak_nothing)
 {
   g_autoptr (McOrigin) origin = mc_origin_new ();
@@ -225,6 +346,10 @@ session_suite (void)
   tcase_add_test (tcase, test_open_group_warns_once);
   tcase_add_test (tcase, test_watch_tells_of_notes);
   tcase_add_test (tcase, test_waits_can_be_ended);
+  tcase_add_test (tcase, test_a_listener_may_remove_itself);
+  tcase_add_test (tcase, test_ends_by_itself_and_starts_anew);
+  tcase_add_test (tcase, test_a_failed_start_leaves_nothing);
+  tcase_add_test (tcase, test_the_log_has_decisions_and_no_secrets);
   tcase_add_test (tcase, test_a_thousand_cycles_leak_nothing);
   return suite;
 }

@@ -3,6 +3,7 @@
 /* One store by itself: blocks, the format, damage and eviction. */
 
 #include "store-util.h"
+#include "log-watch.h"
 
 #include <fcntl.h>
 #include <glib/gstdio.h>
@@ -199,6 +200,7 @@ GST_START_TEST (test_damage_is_detected)
   McStorage *store = new_store (cache_dir, MIB);
   McStorageEntry *entry = open_entry (store, 1, TRUE);
 
+  log_watch_start ();
   reset_entry (store, entry, "a record", size);
   put_block (store, entry, 0, size);
   put_block (store, entry, 1, size);
@@ -229,6 +231,8 @@ GST_START_TEST (test_damage_is_detected)
   assert_record (store, open_entry (store, 2, TRUE), NULL);
   close (fd);
   mc_store_free (store);
+  assert_logged ("INFO microcaststore entry * has a damaged header*");
+  assert_logged ("WARN microcaststore block 0 is damaged*");
 }
 GST_END_TEST;
 
@@ -236,6 +240,7 @@ GST_START_TEST (test_least_recently_used_goes_first)
 {
   McStorage *store = new_store (cache_dir, 4 * MIB);
 
+  log_watch_start ();
   fill_entry (store, 1, 10); /* the oldest, but open */
   for (guint number = 2; number <= 4; number++)
     store->close (fill_entry (store, number, 10));
@@ -254,6 +259,9 @@ GST_START_TEST (test_least_recently_used_goes_first)
   fail_unless (entry_exists (2));
   fail_if (entry_exists (4));
   mc_store_free (store);
+  assert_logged ("INFO microcaststore entry * starts empty, and will last");
+  assert_logged ("INFO microcaststore entry * is in the cache");
+  assert_logged ("INFO microcaststore evicting entry *");
 }
 GST_END_TEST;
 

@@ -3,6 +3,7 @@
 /* The UDP link between network namespaces. */
 
 #include "link-probe.h"
+#include "log-watch.h"
 #include "session/udp-sender.h"
 
 #include <net/if.h>
@@ -177,8 +178,10 @@ GST_START_TEST (test_follows_its_interface)
   Probe *b = probe_join (2, PROBE_IPV4, FALSE);
   guint16 port = mc_udp_link_get_port (a->link);
 
+  log_watch_start ();
   host_ip (a->host, "link set wlan0 down");
   RUN_UNTIL (!a->state.up);
+  assert_logged ("INFO microcastlink the interface \"wlan0\" * is down; *set");
   probe_send (a, NULL, 9);
   host_ip (a->host, "link set wlan0 up");
   assert_in_touch (a, b, "10.0.0.1:");
@@ -194,6 +197,7 @@ GST_START_TEST (test_follows_its_interface)
   probe_expect_nothing (a);
   assert_in_touch (a, b, "10.0.0.8:");
   assert_equals_int (mc_udp_link_get_port (a->link), port);
+  assert_logged ("INFO microcastlink wlan0 sends from 10.0.0.8:*");
 }
 GST_END_TEST;
 
@@ -211,6 +215,7 @@ GST_START_TEST (test_finds_wifi_and_never_cellular)
 {
   Host host = host_new ();
 
+  log_watch_start ();
   host_plug (host, "wwan0");
   host_plug (host, "docker0");
   host_ip (host,
@@ -224,6 +229,7 @@ GST_START_TEST (test_finds_wifi_and_never_cellular)
   host_plug (host, "wlan0");
   host_ip (host, "address add 10.3.0.1/24 dev eth0");
   assert_moves_to (probe, "eth0");
+  assert_logged ("INFO microcastlink *\"eth0\" (ethernet, *the best there is");
   host_ip (host, "address add fe80::1/64 dev wlan0 nodad");
   assert_moves_to (probe, "wlan0");
   host_ip (host,
@@ -244,6 +250,7 @@ GST_END_TEST;
 
 GST_START_TEST (test_packets_past_the_mtu_arrive)
 {
+  log_watch_start ();
   Probe *a = probe_join (1, __i__, FALSE), *b = probe_join (2, __i__, FALSE);
   const gsize sizes[] = { MC_MAX_PACKET_SIZE, 1473, 1445 };
 
@@ -253,6 +260,7 @@ GST_START_TEST (test_packets_past_the_mtu_arrive)
   for (guint i = 0; i < 12; i++)
     assert_equals_int (
         probe_expect (b, i, MC_ARRIVAL_MULTICAST, "").size, sizes[i / 4]);
+  assert_logged ("INFO microcastlink cannot send * bytes to *");
 }
 GST_END_TEST;
 
