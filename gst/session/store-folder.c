@@ -4,16 +4,15 @@
 
 #include "session/report.h"
 #include "session/store-file.h"
+#include "session/util.h"
 
 #include <dirent.h>
-#include <errno.h>
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
-#include <unistd.h>
 
 #define GST_CAT_DEFAULT MC_CAT_STORE
 
@@ -250,11 +249,8 @@ scan (McStoreFolder *folder, GArray *candidates)
   DIR *listing = fd < 0 ? NULL : fdopendir (fd);
   guint64 total = 0;
 
-  if (!listing) {
-    if (fd >= 0)
-      close (fd);
+  if (mc_close_unless (listing != NULL, fd) < 0)
     return 0;
-  }
   for (const struct dirent *item; (item = readdir (listing));) {
     struct stat status;
 
