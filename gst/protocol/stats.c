@@ -127,15 +127,21 @@ mc_node_get_stats (McNode *node, McTime now)
   McStats *stats = g_new (McStats, 1);
 
   node->core.now = now;
-  *stats = (McStats){ node->download.uplink_bytes, node->content.group_bytes,
-    traffic->sent_bytes, traffic->sent_packets, traffic->control_bytes,
-    node->dist.repair_packets, traffic->received_bytes,
-    traffic->received_packets, node->dist.redundant_packets,
-    traffic->rejected_packets, node->dist.bad_segments,
-    node->content.held_bytes };
-  stats->devices = g_array_new (FALSE, FALSE, sizeof (McDeviceStats));
-  stats->offers = g_array_new (FALSE, FALSE, sizeof (McOfferStats));
-  stats->link_mode = MC_LINK_MODE_MULTICAST;
+  *stats = (McStats){ .uplink_bytes = node->download.uplink_bytes,
+    .group_bytes = node->content.group_bytes,
+    .sent_bytes = traffic->sent_bytes,
+    .sent_packets = traffic->sent_packets,
+    .control_bytes = traffic->control_bytes,
+    .repair_packets = node->dist.repair_packets,
+    .received_bytes = traffic->received_bytes,
+    .received_packets = traffic->received_packets,
+    .redundant_packets = node->dist.redundant_packets,
+    .rejected_packets = traffic->rejected_packets,
+    .bad_segments = node->dist.bad_segments,
+    .cache_bytes = node->content.held_bytes,
+    .link_mode = MC_LINK_MODE_MULTICAST,
+    .devices = g_array_new (FALSE, FALSE, sizeof (McDeviceStats)),
+    .offers = g_array_new (FALSE, FALSE, sizeof (McOfferStats)) };
   McChannel *channel = main_channel (&node->group);
   if (channel)
     describe_link (node, stats, channel);

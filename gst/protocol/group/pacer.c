@@ -16,8 +16,8 @@
 #define FRAME_COST 140
 #define LOSS_SAMPLE_PACKETS 128
 
-void
-mc_airtime_add (McAirtime *airtime, McTime sample)
+static void
+add_sample (McAirtime *airtime, McTime sample)
 {
   airtime->samples[airtime->n++ % MC_AIRTIME_SAMPLES] = MAX (sample, 1);
 }
@@ -244,7 +244,7 @@ measure (McPacer *pacer, guint64 number, const McAck *ack)
   guint8 multicast = ack->heard_multicast - pacer->ack.heard_multicast;
   if (series->series == later->series && series->airtime &&
       (multicast == 0 || series->multicast))
-    mc_airtime_add (series->airtime,
+    add_sample (series->airtime,
         elapsed * own / ((McTime) packets * all) *
             (FULL_PACKET_SIZE + FRAME_COST) /
             (McTime) (series->packet_size + FRAME_COST));

@@ -74,7 +74,6 @@ typedef struct {
   } talkers[16];
 } McPacer;
 
-void mc_airtime_add (McAirtime *airtime, McTime sample);
 /* A low sample, since other traffic adds to many; not the lowest, since a late
  * receiver bunches a few. 0 without any. */
 McTime mc_airtime_get (const McAirtime *airtime);
