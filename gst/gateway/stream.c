@@ -81,8 +81,10 @@ identify (McGatewayStream *stream, GError **error)
 {
   g_autoptr (GBytes) head = NULL;
 
+  /* With no end it would read ahead, though the player may want another part.
+   */
   if (!stream->probe &&
-      !(stream->probe = open_reader (stream, 0, MC_SIZE_UNKNOWN, error)))
+      !(stream->probe = open_reader (stream, 0, MC_MANIFEST_SNIFF_SIZE, error)))
     return MC_READ_ERROR;
 
   McReadResult result = mc_session_reader_read (

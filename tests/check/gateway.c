@@ -152,6 +152,18 @@ GST_START_TEST (test_ranges)
 }
 GST_END_TEST;
 
+GST_START_TEST (test_first_request_for_a_range_reads_nothing_ahead)
+{
+  const guint64 segment_size = 64 * 1392 - 20;
+
+  mc_origin_add_pattern (origin, "/long.bin", SEED, 100 * segment_size);
+  check_answer ("-r 5000000-5000009", url_of ("/long.bin"), "206 Partial");
+  /* The segment that shows its type, and the one that was asked for. */
+  assert_equals_int (mc_origin_get_counters (origin).requests, 2);
+  fail_unless (mc_origin_get_counters (origin).body_bytes <= 2 * segment_size);
+}
+GST_END_TEST;
+
 GST_START_TEST (test_sizes_and_types)
 {
   g_autoptr (GBytes) page = g_bytes_new_static ("<html><script>", 14);
@@ -421,6 +433,8 @@ gateway_suite (void)
 
   tcase_add_checked_fixture (tc, setup, teardown);
   tcase_add_loop_test (tc, test_ranges, 0, 2);
+  tcase_add_loop_test (
+      tc, test_first_request_for_a_range_reads_nothing_ahead, 0, 10);
   tcase_add_test (tc, test_sizes_and_types);
   tcase_add_test (tc, test_is_no_proxy);
   tcase_add_test (tc, test_log_has_answers_and_no_token);
