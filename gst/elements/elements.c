@@ -2,9 +2,13 @@
 
 #include "elements/elements.h"
 
+#include "session/report.h"
+
 gboolean
 gst_microcast_register (GstPlugin *plugin)
 {
+  /* So that --gst-debug-help lists them all. */
+  mc_debug_category (0);
   return GST_ELEMENT_REGISTER (microcastsrc, plugin) &&
       GST_ELEMENT_REGISTER (microcastnc, plugin) &&
       GST_ELEMENT_REGISTER (microcastdistrib, plugin);
