@@ -142,7 +142,7 @@ peek_info (GstMicrocastSrc *self)
   McReaderInfo info = { 0 };
 
   if (self->input)
-    self->input->get_info (self->input, &info);
+    mc_input_get_info (self->input, &info);
   if (!info.known)
     info.size = MC_SIZE_UNKNOWN;
   return info;
@@ -174,7 +174,7 @@ update (GstElement *element)
   GstMicrocastSrc *self = GST_MICROCAST_SRC (element);
 
   if (self->input)
-    self->input->update (self->input, self->attachment.settings);
+    mc_input_update (self->input, self->attachment.settings);
 }
 
 McSettings *
@@ -257,14 +257,14 @@ gst_microcast_src_stop (GstBaseSrc *base)
   if (!input)
     return TRUE;
   if (self->stops_after_eos &&
-      input->linger (input, mc_attachment_begin_linger (attachment)))
+      mc_input_linger (input, mc_attachment_begin_linger (attachment)))
     GST_INFO_OBJECT (self, "linger is over; others may still need us");
 
   mc_attachment_keep_stats (attachment);
   g_mutex_lock (&attachment->lock);
   self->input = NULL;
   g_mutex_unlock (&attachment->lock);
-  input->close (input);
+  mc_input_close (input);
   mc_attachment_leave (attachment);
   return TRUE;
 }
@@ -276,7 +276,7 @@ set_flushing (GstBaseSrc *base, gboolean flushing)
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->attachment.lock);
 
   if (self->input)
-    self->input->set_flushing (self->input, flushing);
+    mc_input_set_flushing (self->input, flushing);
   return TRUE;
 }
 
@@ -317,7 +317,7 @@ move_to (GstMicrocastSrc *self, guint64 position, guint64 end)
   GST_INFO_OBJECT (self, "seeking to %" G_GUINT64_FORMAT, position);
   self->position = position;
   self->end = end;
-  self->input->seek (self->input, position, end);
+  mc_input_seek (self->input, position, end);
 }
 
 static gboolean
@@ -380,8 +380,8 @@ fill_up (GstMicrocastSrc *self, GstBuffer *buffer, gsize size)
   while (gst_buffer_get_size (buffer) < size) {
     g_autoptr (GBytes) bytes = NULL;
 
-    if (self->input->read (self->input, size - gst_buffer_get_size (buffer),
-            MC_NEVER, &bytes, NULL, NULL) != MC_READ_OK)
+    if (mc_input_read (self->input, size - gst_buffer_get_size (buffer), &bytes,
+            NULL, NULL) != MC_READ_OK)
       break;
     buffer = gst_buffer_append (buffer, gst_buffer_new_wrapped_bytes (bytes));
   }
@@ -398,8 +398,8 @@ gst_microcast_src_create (
   gboolean discont = FALSE;
 
   move_to (self, offset, self->end);
-  McReadResult result = self->input->read (self->input,
-      size ? size : DEFAULT_BLOCKSIZE, MC_NEVER, &bytes, &discont, &error);
+  McReadResult result = mc_input_read (
+      self->input, size ? size : DEFAULT_BLOCKSIZE, &bytes, &discont, &error);
   if (result == MC_READ_WAIT)
     return GST_FLOW_FLUSHING;
   if (result == MC_READ_ERROR) {
@@ -432,8 +432,8 @@ query_uri (GstMicrocastSrc *self, GstQuery *query)
   if (!uri)
     return FALSE;
   g_mutex_lock (&self->attachment.lock);
-  if (self->input && self->input->get_uri)
-    moved = self->input->get_uri (self->input);
+  if (self->input)
+    moved = mc_input_get_uri (self->input);
   g_mutex_unlock (&self->attachment.lock);
 
   /* Queries are logged, and the fragment may hold the key. */

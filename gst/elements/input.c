@@ -1,82 +1,304 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
+/* Makes an HLS or DASH manifest lead the demuxer to the group.
+ *
+ * hlsdemux2 and dashdemux2 fetch by HTTP themselves, so the source starts a
+ * gateway, outputs the manifest as that serves it, and gives its URL as the one
+ * that relative URLs start from. The older demuxers go the same way. */
+
 #include "elements/input.h"
 
-typedef struct {
-  McInput input;
+#include "adaptive/parse.h"
+#include "elements/gateway-source.h"
+#include "gateway/gateway-thread.h"
+#include "session/location.h"
+
+#define MAX_HOPS 32
+/* As often as mc_presentation_is_needed() wants to be asked. */
+#define LINGER_POLL_US (100 * MC_MSECOND)
+
+struct McInput {
+  McSession *session;
+  gchar *location;
+  GstElement *element;
+  gboolean by_source; /* see gateway-source.h */
+  /* What is read until there is a `stream`; NULL if the URL's ending told. */
   McSessionReader *reader;
-} PlainInput;
 
-static McSessionReader *
-reader_of (McInput *input)
-{
-  return ((PlainInput *) input)->reader;
-}
+  GMutex lock; /* never held while entering the gateway's thread */
+  GCond changed;
+  McSettings *settings;
+  /* Each is set once; the first three by the thread that reads. */
+  McGatewayThread *thread;
+  McGatewayStream *stream;
+  McPresentation *presentation;
+  GBytes *manifest;
+  GError *error; /* in its place */
+  guint64 position, end;
+  gboolean sniffs; /* the next bytes read may turn out to be a manifest */
+  gboolean flushing;
+};
 
-static McReadResult
-plain_read (McInput *input, gsize max_size, McTime until, GBytes **bytes,
-    gboolean *discont, GError **error)
+static void
+post_warning (GstElement *element, gpointer message)
 {
-  return mc_session_reader_read (
-      reader_of (input), max_size, until, bytes, discont, error);
+  GST_ELEMENT_WARNING (
+      element, RESOURCE, READ, ("%s", (const gchar *) message), (NULL));
 }
 
 static void
-plain_seek (McInput *input, guint64 offset, guint64 end)
+on_notify (gpointer data, const GError *failure)
 {
-  mc_session_reader_seek (reader_of (input), offset, end);
-}
+  McInput *self = data;
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
 
-static void
-plain_set_flushing (McInput *input, gboolean flushing)
-{
-  mc_session_reader_set_flushing (reader_of (input), flushing);
-}
+  /* The demuxer sees only a status code, and may well try again. */
+  if (failure)
+    gst_element_call_async (
+        self->element, post_warning, g_strdup (failure->message), g_free);
+  if (self->manifest || self->error)
+    return;
 
-static void
-plain_update (McInput *input, const McSettings *settings)
-{
-  mc_session_reader_update (reader_of (input), settings);
-}
-
-static void
-plain_get_info (McInput *input, McReaderInfo *info)
-{
-  mc_session_reader_get_info (reader_of (input), info);
+  McPart part = mc_presentation_request (
+      self->presentation, NULL, 0, MC_SIZE_UNKNOWN, &self->error);
+  self->manifest =
+      part.manifest ? g_bytes_ref (part.manifest->rewritten) : NULL;
+  g_cond_broadcast (&self->changed);
 }
 
 static gboolean
-plain_linger (McInput *input, McTime until)
+start_gateway (McInput *self, GError **error)
 {
-  return mc_session_reader_linger (reader_of (input), until);
+  if (!self->thread && !(self->thread = mc_gateway_thread_new (error)))
+    return FALSE;
+
+  McGateway *gateway = mc_gateway_thread_enter (self->thread);
+  g_mutex_lock (&self->lock);
+  g_atomic_pointer_set (&self->stream,
+      mc_gateway_open (
+          gateway, self->session, self->settings, self->location, NULL, error));
+  g_mutex_unlock (&self->lock);
+  if (self->stream) {
+    self->presentation =
+        mc_gateway_stream_present (self->stream, on_notify, self);
+    on_notify (self, NULL);
+  }
+  mc_gateway_thread_leave (self->thread);
+  return self->stream != NULL;
 }
 
-static void
-plain_close (McInput *input)
+static McReadResult
+read_manifest (McInput *self, gsize max_size, GBytes **bytes, GError **error)
 {
-  mc_session_reader_close (reader_of (input));
-  g_free (input);
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  while (!self->manifest && !self->error && !self->flushing)
+    g_cond_wait (&self->changed, &self->lock);
+  if (self->error) {
+    g_propagate_error (error, g_error_copy (self->error));
+    return MC_READ_ERROR;
+  }
+  if (self->flushing)
+    return MC_READ_WAIT;
+
+  guint64 end = MIN (self->end, g_bytes_get_size (self->manifest));
+  if (self->position >= end)
+    return MC_READ_END;
+
+  gsize size = MIN (max_size, end - self->position);
+  *bytes = g_bytes_new_from_bytes (self->manifest, self->position, size);
+  self->position += size;
+  return MC_READ_OK;
+}
+
+McReadResult
+mc_input_read (McInput *self, gsize max_size, GBytes **bytes, gboolean *discont,
+    GError **error)
+{
+  if (!self->stream) {
+    McReadResult result = mc_session_reader_read (
+        self->reader, max_size, MC_NEVER, bytes, discont, error);
+    if (result != MC_READ_OK || !self->sniffs)
+      return result;
+
+    self->sniffs = FALSE;
+    if (self->position ||
+        !mc_manifest_sniff (
+            g_bytes_get_data (*bytes, NULL), g_bytes_get_size (*bytes)))
+      return result;
+    g_clear_pointer (bytes, g_bytes_unref);
+    if (!start_gateway (self, error))
+      return MC_READ_ERROR;
+  }
+  if (discont)
+    *discont = FALSE;
+  return read_manifest (self, max_size, bytes, error);
+}
+
+void
+mc_input_seek (McInput *self, guint64 offset, guint64 end)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  self->position = offset;
+  self->end = end;
+  if (!self->stream)
+    mc_session_reader_seek (self->reader, offset, end);
+}
+
+void
+mc_input_set_flushing (McInput *self, gboolean flushing)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  self->flushing = flushing;
+  g_cond_broadcast (&self->changed);
+  if (!self->stream)
+    mc_session_reader_set_flushing (self->reader, flushing);
+}
+
+void
+mc_input_update (McInput *self, const McSettings *settings)
+{
+  g_mutex_lock (&self->lock);
+  mc_settings_merge (self->settings, settings, MC_SETTING_MUTABLE);
+  g_mutex_unlock (&self->lock);
+  if (!g_atomic_pointer_get (&self->stream)) {
+    mc_session_reader_update (self->reader, settings);
+    return;
+  }
+  mc_gateway_thread_enter (self->thread);
+  mc_gateway_stream_update (self->stream, settings);
+  mc_gateway_thread_leave (self->thread);
+}
+
+void
+mc_input_get_info (McInput *self, McReaderInfo *info)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  if (!self->stream) {
+    mc_session_reader_get_info (self->reader, info);
+    return;
+  }
+
+  guint64 size = self->manifest ? g_bytes_get_size (self->manifest) : 0;
+  *info = (McReaderInfo){
+    .known = self->manifest != NULL,
+    .size = self->manifest ? size : MC_SIZE_UNKNOWN,
+    .seekable = TRUE,
+    .position = self->position,
+    .ready_bytes = size - MIN (size, self->position),
+    .held_bytes = size,
+  };
+}
+
+gchar *
+mc_input_get_uri (McInput *self)
+{
+  McGatewayStream *stream = g_atomic_pointer_get (&self->stream);
+  const gchar *url = stream ? mc_gateway_stream_get_url (stream) : NULL;
+
+  return url && self->by_source ? mc_gateway_source_make_uri (url)
+                                : g_strdup (url);
+}
+
+gboolean
+mc_input_linger (McInput *self, McTime until)
+{
+  if (!g_atomic_pointer_get (&self->stream))
+    return mc_session_reader_linger (self->reader, until);
+  for (;;) {
+    mc_gateway_thread_enter (self->thread);
+    gboolean needed = mc_presentation_is_needed (self->presentation);
+    mc_gateway_thread_leave (self->thread);
+
+    McTime now = g_get_monotonic_time ();
+    g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+    if (!needed || self->flushing || now >= until)
+      return needed;
+    g_cond_wait_until (
+        &self->changed, &self->lock, MIN (until, now + LINGER_POLL_US));
+  }
+}
+
+void
+mc_input_close (McInput *self)
+{
+  g_clear_pointer (&self->thread, mc_gateway_thread_free);
+  g_clear_pointer (&self->reader, mc_session_reader_close);
+  g_clear_pointer (&self->manifest, g_bytes_unref);
+  g_clear_error (&self->error);
+  mc_settings_free (self->settings);
+  g_free (self->location);
+  g_mutex_clear (&self->lock);
+  g_cond_clear (&self->changed);
+  g_free (self);
+}
+
+/* The element that the pad "src" is linked to, in or out of bins. */
+static GstElement *
+get_next (GstElement *element)
+{
+  g_autoptr (GstPad) src = gst_element_get_static_pad (element, "src");
+  g_autoptr (GstPad) pad = src ? gst_pad_get_peer (src) : NULL;
+
+  while (pad && GST_IS_PROXY_PAD (pad)) {
+    g_autoptr (GstPad) inner =
+        GST_PAD (gst_proxy_pad_get_internal (GST_PROXY_PAD (pad)));
+
+    gst_object_unref (pad);
+    pad = inner ? gst_pad_get_peer (inner) : NULL;
+  }
+  return pad ? gst_pad_get_parent_element (pad) : NULL;
+}
+
+/* The end of the straight line of elements that starts at `source`. Not
+ * for use in a query, which typefind makes with its lock held. */
+static GstElement *
+find_consumer (GstElement *source)
+{
+  GstElement *element = gst_object_ref (source), *next;
+
+  for (guint hops = 0; hops < MAX_HOPS && (next = get_next (element)); hops++) {
+    gst_object_unref (element);
+    element = next;
+  }
+  return element;
 }
 
 McInput *
-mc_input_open_plain (McSession *session, const McSettings *settings,
-    const gchar *location, GError **error)
+mc_input_open (McSession *session, const McSettings *settings,
+    const gchar *location, GstElement *element, GError **error)
 {
-  McSessionReader *reader =
-      mc_session_reader_open (session, settings, location, error);
-  if (!reader)
+  g_autoptr (McLocation) parsed = mc_location_parse (location, error);
+
+  if (!parsed)
     return NULL;
 
-  PlainInput *plain = g_new (PlainInput, 1);
-  plain->reader = reader;
-  plain->input = (McInput){
-    .read = plain_read,
-    .seek = plain_seek,
-    .set_flushing = plain_set_flushing,
-    .update = plain_update,
-    .get_info = plain_get_info,
-    .linger = plain_linger,
-    .close = plain_close,
-  };
-  return &plain->input;
+  g_autoptr (GstElement) consumer = find_consumer (element);
+  McInput *self = g_new0 (McInput, 1);
+  g_mutex_init (&self->lock);
+  g_cond_init (&self->changed);
+  self->session = session;
+  self->settings = mc_settings_copy (settings);
+  self->location = g_strdup (location);
+  self->element = element;
+  self->by_source = mc_gateway_source_suits (consumer);
+  self->end = MC_SIZE_UNKNOWN;
+  /* Whoever saves a manifest wants its own bytes, not URLs that end with this
+   * pipeline. */
+  self->sniffs = mc_url_is_http (parsed->url) &&
+      !GST_OBJECT_FLAG_IS_SET (consumer, GST_ELEMENT_FLAG_SINK);
+
+  /* Going by the name saves a request, and keeps a live manifest from being
+   * taken for a file that the group already has. */
+  if (self->sniffs && mc_url_names_manifest (parsed->url))
+    start_gateway (self, error);
+  else
+    self->reader = mc_session_reader_open (session, settings, location, error);
+  if (self->stream || self->reader)
+    return self;
+  mc_input_close (self);
+  return NULL;
 }

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* What microcastsrc reads from: a stream of the group, or something that is
- * made from such streams. Each entry does what its namesake in
- * session/session-reader.h does. `set_flushing`, `update`, `get_info` and
- * `get_uri` may be called while another call is under way. */
+/* What microcastsrc reads from: a stream of the group, or the manifest that
+ * leads a demuxer to such streams. Each call does what its namesake in
+ * session/session-reader.h does. _set_flushing(), _update(), _get_info() and
+ * _get_uri() may be called while another call is under way. */
 
 #pragma once
 
@@ -11,24 +11,20 @@
 
 typedef struct McInput McInput;
 
-struct McInput {
-  McReadResult (*read) (McInput *input, gsize max_size, McTime until,
-      GBytes **bytes, gboolean *discont, GError **error);
-  void (*seek) (McInput *input, guint64 offset, guint64 end);
-  void (*set_flushing) (McInput *input, gboolean flushing);
-  void (*update) (McInput *input, const McSettings *settings);
-  void (*get_info) (McInput *input, McReaderInfo *info);
-  /* Optional. The URI that relative ones in the content start from, or NULL
-   * when that is the location. */
-  gchar *(*get_uri) (McInput *input);
-  gboolean (*linger) (McInput *input, McTime until);
-  void (*close) (McInput *input);
-};
-
 /* Never waits for the network. `location` is as the user gave it. An HLS or
  * DASH manifest comes out rewritten, unless `element` only feeds a sink. */
 McInput *mc_input_open (McSession *session, const McSettings *settings,
     const gchar *location, GstElement *element, GError **error);
-/* The bytes at `location`, whatever they are. */
-McInput *mc_input_open_plain (McSession *session, const McSettings *settings,
-    const gchar *location, GError **error);
+void mc_input_close (McInput *self);
+
+/* Waits without a limit. `max_size` is not 0. */
+McReadResult mc_input_read (McInput *self, gsize max_size, GBytes **bytes,
+    gboolean *discont, GError **error);
+void mc_input_seek (McInput *self, guint64 offset, guint64 end);
+void mc_input_set_flushing (McInput *self, gboolean flushing);
+void mc_input_update (McInput *self, const McSettings *settings);
+void mc_input_get_info (McInput *self, McReaderInfo *info);
+/* The URI that relative ones in the content start from, or NULL when that is
+ * the location. */
+gchar *mc_input_get_uri (McInput *self);
+gboolean mc_input_linger (McInput *self, McTime until);

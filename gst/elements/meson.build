@@ -19,7 +19,6 @@ elements_lib = static_library('mcelements',
   'gstmicrocastnc.c',
   'gstmicrocastsrc.c',
   'input.c',
-  'input-adaptive.c',
   dependencies: elements_deps)
 elements_dep = declare_dependency(link_with: elements_lib,
   dependencies: elements_deps)
