@@ -8,15 +8,14 @@
 #include "protocol/content/offers.h"
 #include "protocol/distribute/distributor.h"
 #include "protocol/distribute/outbox.h"
-#include "protocol/download/answer.h"
 #include "protocol/download/backlog.h"
 #include "protocol/download/coordinator.h"
 #include "protocol/download/fetch.h"
 #include "protocol/download/uplink.h"
 #include "protocol/group/membership.h"
 #include "protocol/group/mesh.h"
-#include "protocol/group/mode.h"
 #include "protocol/group/profile.h"
+#include "protocol/group/route.h"
 #include "protocol/group/status.h"
 #include "protocol/layers.h"
 
@@ -73,7 +72,7 @@ watch_group (McNode *node)
   mc_membership_watch (group);
   mc_mesh_review (group);
   MC_FOREACH_CHANNEL (channel, group)
-    mc_mode_choose (group, channel);
+    mc_route_choose_mode (group, channel);
   mc_core_tick (&node->core, &group->watching);
 }
 
@@ -247,7 +246,7 @@ mc_node_fetch_info (
     McNode *node, guint fetch, const McOriginInfo *info, McTime now)
 {
   node->core.now = now;
-  mc_answer_info (&node->download, fetch, info);
+  mc_fetch_on_info (&node->download, fetch, info);
   mc_layers_settle (node);
 }
 
@@ -256,7 +255,7 @@ mc_node_fetch_data (
     McNode *node, guint fetch, const guint8 *data, gsize size, McTime now)
 {
   node->core.now = now;
-  mc_answer_data (&node->download, fetch, data, size);
+  mc_fetch_on_data (&node->download, fetch, data, size);
   mc_layers_settle (node);
 }
 
@@ -265,7 +264,7 @@ mc_node_fetch_done (McNode *node, guint fetch, const GError *error,
     McTime retry_after_us, McTime now)
 {
   node->core.now = now;
-  mc_answer_done (&node->download, fetch, error, retry_after_us);
+  mc_fetch_on_done (&node->download, fetch, error, retry_after_us);
   mc_layers_settle (node);
 }
 

@@ -4,7 +4,6 @@
  * device asks one neighbour for the plain packets that it lacks, gets them by
  * unicast, and uses nothing that it overhears. */
 
-#include "protocol/distribute/burst.h"
 #include "protocol/distribute/distributor.h"
 #include "protocol/distribute/outbox.h"
 #include "protocol/distribute/pull.h"
@@ -70,7 +69,7 @@ mc_bittorrent_serve (McDistribution *dist, McStream *stream, McPeer *peer,
 {
   if (request->device != (McShortId) dist->group->self->id ||
       !mc_stream_has (stream, request->segment) ||
-      mc_burst_under_way (
+      mc_outbox_under_way (
           dist, stream, request->segment, peer, request->heard) > 0)
     return;
 

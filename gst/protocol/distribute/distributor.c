@@ -2,7 +2,6 @@
 
 #include "protocol/distribute/distributor.h"
 
-#include "protocol/distribute/burst.h"
 #include "protocol/distribute/outbox.h"
 
 static const McDistributor *const distributors[] = {
@@ -16,9 +15,8 @@ mc_distributor_init (
     McDistribution *dist, McContent *content, McDistributorKind kind)
 {
   *dist = (McDistribution){ content->core, content->group, content,
-    .partials = g_ptr_array_new (),
-    .jobs = g_ptr_array_new_with_free_func (g_free),
-    .bursts = g_new0 (McBurst, MC_MAX_LINKS) };
+    .partials = g_ptr_array_new () };
+  mc_outbox_init (dist);
   g_return_if_fail (kind < G_N_ELEMENTS (distributors));
   dist->kind = kind;
 }

@@ -104,7 +104,7 @@ struct McDownload {
   GPtrArray *dead_sources;
   McTime planned_at;
 
-  /* fetch.c and answer.c */
+  /* fetch.c */
   McFetch fetches[MC_MAX_FETCHES];
   guint last_id;
   McMeter meter;

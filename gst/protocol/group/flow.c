@@ -2,8 +2,6 @@
 
 #include "protocol/group/flow.h"
 
-#include "protocol/group/mode.h"
-
 /* A link with no shared channel has a small queue of its own. */
 #define PAIRED_WINDOW 32
 
@@ -99,6 +97,6 @@ mc_flow_on_ack (McGroup *group, McChannel *channel, McPeer *peer, McIn *in)
     return FALSE;
   peer->served_at = group->core->now;
   mc_pacer_acked (&channel->pacer, peer->id, &ack, group->core->now);
-  mc_mode_choose (group, channel);
+  mc_route_choose_mode (group, channel);
   return TRUE;
 }

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Where the packets of a burst go.
+/* Which way packets go: by multicast, overhearing or unicast, whichever takes
+ * the least airtime to reach every neighbour.
  *
  * Now and then a part of a real burst goes another way, to measure it. Such
  * probes also find the access point: unicast to it crosses the air once, and
@@ -28,6 +29,8 @@ typedef enum {
   MC_ROUTE_MAY_PASS_ON = 1 << 1, /* the hub would serve those left out */
 } McRouteFlags;
 
+/* Sets the channel's `mode` anew. */
+void mc_route_choose_mode (McGroup *group, McChannel *channel);
 /* Plans a burst of `packets` for `recipients`. FALSE when none of them is a
  * neighbour any more. */
 gboolean mc_route_plan (McGroup *group, McChannel *channel,
