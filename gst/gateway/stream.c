@@ -23,6 +23,7 @@ struct McGatewayStream {
   gchar *origin_url; /* NULL unless it is http(s) */
   gchar *url; /* here */
   const gchar *path, *name; /* in `url` */
+  gchar *label; /* for the log: `name` without parameters, which may be keys */
 
   GSource *watch;
   GPtrArray *responses;
@@ -99,7 +100,7 @@ identify (McGatewayStream *stream, GError **error)
           g_bytes_get_data (head, NULL), g_bytes_get_size (head)))
     mc_gateway_stream_present (stream, NULL, NULL);
   stream->type = mc_media_type_guess (head, stream->name);
-  GST_INFO ("%s starts as %s", stream->name,
+  GST_INFO ("%s starts as %s", stream->label,
       stream->presentation ? "a manifest" : stream->type);
   return MC_READ_OK;
 }
@@ -190,7 +191,7 @@ mc_gateway_stream_answer (
   McPartName part;
 
   GST_DEBUG ("%p: %s %s %.*s", msg, soup_server_message_get_method (msg),
-      stream->name,
+      stream->label,
       mc_part_name_parse (name, &part) ? (int) strcspn (name, ".") : 0, name);
   if (!is_root && !stream->presentation) {
     mc_response_refuse (
@@ -220,25 +221,26 @@ mc_gateway_stream_present (McGatewayStream *stream,
   return stream->presentation;
 }
 
-/* Players go by the extension, and browsers save under the name. */
+/* Players go by the extension, and browsers save under the name. It ends at any
+ * of `stops`. */
 static gchar *
-make_name (const McLocation *location)
+make_name (const McLocation *location, const gchar *stops)
 {
   g_autofree gchar *path = location->url
       ? g_strndup (location->url, strcspn (location->url, "?"))
       : g_strdup (location->name);
   const gchar *slash = strrchr (path, '/');
   const gchar *last = slash ? slash + 1 : path;
-  gsize size = strlen (last);
+  gsize size = strcspn (last, stops);
+  gsize kept = MIN (size, MAX_NAME_SIZE);
   McPartName part;
 
   /* A URL with no path ends in its host, and perhaps a password. */
   if (location->url && (!slash || slash == strchr (path, '/') + 1))
     return g_strdup ("stream");
 
-  g_autofree gchar *name =
-      g_strcanon (g_strdup (last + size - MIN (size, MAX_NAME_SIZE)),
-          G_CSET_A_2_Z G_CSET_a_2_z G_CSET_DIGITS "-.", '_');
+  g_autofree gchar *name = g_strcanon (g_strndup (last + size - kept, kept),
+      G_CSET_A_2_Z G_CSET_a_2_z G_CSET_DIGITS "-.", '_');
   return !*name || *name == '.' || mc_part_name_parse (name, &part)
       ? g_strconcat ("stream", name, NULL)
       : g_steal_pointer (&name);
@@ -264,7 +266,7 @@ mc_gateway_stream_new (McSession *session, const McSettings *settings,
   }
 
   McGatewayStream *stream = g_new0 (McGatewayStream, 1);
-  g_autofree gchar *name = make_name (parsed);
+  g_autofree gchar *name = make_name (parsed, "");
 
   stream->session = mc_session_ref (session);
   stream->settings = mc_settings_copy (settings);
@@ -276,7 +278,8 @@ mc_gateway_stream_new (McSession *session, const McSettings *settings,
   stream->url = g_strconcat (folder, name, NULL);
   stream->path = strchr (stream->url + strlen ("http://"), '/');
   stream->name = strrchr (stream->url, '/') + 1;
-  GST_INFO ("serving %s", stream->name);
+  stream->label = make_name (parsed, ";");
+  GST_INFO ("serving %s", stream->label);
   stream->responses = g_ptr_array_new ();
   stream->watch = mc_session_create_watch (session);
   g_source_set_callback (stream->watch, run, stream, NULL);
@@ -304,6 +307,7 @@ mc_gateway_stream_free (McGatewayStream *stream)
   g_free (stream->location);
   g_free (stream->origin_url);
   g_free (stream->url);
+  g_free (stream->label);
   g_free (stream);
 }
 

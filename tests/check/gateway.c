@@ -236,6 +236,9 @@ GST_START_TEST (test_log_has_answers_and_no_token)
   check_answer ("-H 'Host: rebound.test'", url, "403");
   check_answer ("", doubled, "404");
   check_answer ("", mistyped, "404");
+  mc_origin_add_pattern (origin, "/clip.bin;session=hunter2", SEED, SIZE);
+  check_answer ("-r 0-0", url_of ("/clip.bin;session=hunter2"), "206");
+  assert_logged ("gateway INFO +serving clip.bin\n");
   assert_logged ("gateway INFO +listening on 127.0.0.1:\\d+");
   assert_logged ("gateway DEBUG +(\\w+): GET a_film.bin(?s).*\\1: answered 206 "
                  "with 10 bytes");
