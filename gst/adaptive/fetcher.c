@@ -32,21 +32,18 @@ mc_fetcher_open (const McFetcher *fetcher, const McExtent *extent,
   g_autofree gchar *url = extent->url && !extent->enveloped
       ? mc_http_url_normalize (extent->url)
       : NULL;
-  McReaderConfig config = {
-    .content_id = extent->content_id,
-    .url = url && strlen (url) <= MC_MAX_URL_SIZE ? url : NULL,
-    .account = fetcher->account,
-    .geometry = { settings->generation_size, settings->symbol_size },
-    .lasting = extent->lasting &&
-        mc_session_get_settings (fetcher->session)->cache_dir,
-    .offset = extent->offset,
-    .end = extent->end,
-    .distance = distance,
-    .read_ahead_bytes = settings->read_ahead,
-    .stall_timeout_us =
-        distance ? 0 : mc_time_from_seconds (settings->stall_timeout),
-  };
+  McReaderConfig config = mc_session_reader_configure (settings);
 
+  config.content_id = extent->content_id;
+  config.url = url && strlen (url) <= MC_MAX_URL_SIZE ? url : NULL;
+  config.account = fetcher->account;
+  config.lasting =
+      extent->lasting && mc_session_get_settings (fetcher->session)->cache_dir;
+  config.offset = extent->offset;
+  config.end = extent->end;
+  config.distance = distance;
+  if (distance)
+    config.stall_timeout_us = 0;
   if (extent->url &&
       !(config.source = mc_session_make_source (
             fetcher->session, settings, extent->url, fetcher->url, error)))

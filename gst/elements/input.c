@@ -296,7 +296,8 @@ mc_input_open (McSession *session, const McSettings *settings,
   if (self->sniffs && mc_url_names_manifest (parsed->url))
     start_gateway (self, error);
   else
-    self->reader = mc_session_reader_open (session, settings, location, error);
+    self->reader = mc_session_reader_open (session, settings, location,
+        mc_session_reader_configure (settings), error);
   if (self->stream || self->reader)
     return self;
   mc_input_close (self);

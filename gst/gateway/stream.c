@@ -43,21 +43,17 @@ static McSessionReader *
 open_reader (
     McGatewayStream *stream, guint64 offset, guint64 end, GError **error)
 {
-  g_autoptr (GStringChunk) strings = NULL;
-  McReaderConfig config;
+  McReaderConfig config = mc_session_reader_configure (stream->settings);
 
   if (stream->spare) {
     mc_session_reader_seek (stream->spare, offset, end);
     return g_steal_pointer (&stream->spare);
   }
-  if (!mc_session_reader_configure (stream->session, &config, stream->settings,
-          stream->location, &strings, error))
-    return NULL;
   config.account = stream->account;
   config.offset = offset;
   config.end = end;
-  return mc_session_reader_open_config (
-      stream->session, stream->settings, &config, error);
+  return mc_session_reader_open (
+      stream->session, stream->settings, stream->location, config, error);
 }
 
 /* Takes `reader`, which may be NULL. */

@@ -26,45 +26,17 @@ mc_session_name_content (const McSettings *settings, const gchar *url)
               : mc_http_url_normalize (url);
 }
 
-gboolean
-mc_session_reader_configure (McSession *session, McReaderConfig *config,
-    const McSettings *settings, const gchar *location, GStringChunk **strings,
-    GError **error)
+McReaderConfig
+mc_session_reader_configure (const McSettings *settings)
 {
-  g_autoptr (McLocation) parsed = mc_location_parse (location, error);
+  McReaderConfig config;
 
-  *strings = NULL;
-  if (!parsed)
-    return FALSE;
-
-  mc_reader_config_init (config);
-  config->geometry =
+  mc_reader_config_init (&config);
+  config.geometry =
       (McGeometry){ settings->generation_size, settings->symbol_size };
-  config->live = settings->is_live;
-  config->read_ahead_bytes = settings->read_ahead;
-  config->stall_timeout_us = mc_time_from_seconds (settings->stall_timeout);
-  if (parsed->url) {
-    config->source =
-        mc_session_make_source (session, settings, parsed->url, NULL, error);
-    if (!config->source)
-      return FALSE;
-  }
-
-  *strings = g_string_chunk_new (MC_MAX_NAME_SIZE);
-  if (parsed->name) {
-    config->name = g_string_chunk_insert (*strings, parsed->name);
-    return TRUE;
-  }
-
-  g_autofree gchar *id = mc_session_name_content (settings, parsed->url);
-  g_autofree gchar *url = mc_http_url_normalize (parsed->url);
-  config->content_id = g_string_chunk_insert (*strings, id);
-  config->name = settings->stream_name;
-  /* A local file needs no copy that lasts. */
-  config->lasting = url && mc_session_get_settings (session)->cache_dir;
-  if (url && strlen (url) <= MC_MAX_URL_SIZE)
-    config->url = g_string_chunk_insert (*strings, url);
-  return TRUE;
+  config.read_ahead_bytes = settings->read_ahead;
+  config.stall_timeout_us = mc_time_from_seconds (settings->stall_timeout);
+  return config;
 }
 
 McSessionReader *
@@ -94,14 +66,28 @@ mc_session_reader_open_config (McSession *session, const McSettings *settings,
 
 McSessionReader *
 mc_session_reader_open (McSession *session, const McSettings *settings,
-    const gchar *location, GError **error)
+    const gchar *location, McReaderConfig config, GError **error)
 {
-  g_autoptr (GStringChunk) strings = NULL;
-  McReaderConfig config;
+  g_autoptr (McLocation) parsed = mc_location_parse (location, error);
+  g_autofree gchar *id = NULL, *url = NULL;
 
-  if (!mc_session_reader_configure (
-          session, &config, settings, location, &strings, error))
+  if (!parsed)
     return NULL;
+  if (parsed->url) {
+    config.source =
+        mc_session_make_source (session, settings, parsed->url, NULL, error);
+    if (!config.source)
+      return NULL;
+    id = mc_session_name_content (settings, parsed->url);
+    url = mc_http_url_normalize (parsed->url);
+  }
+  if (parsed->name || !config.name)
+    config.name = parsed->name ? parsed->name : settings->stream_name;
+  config.content_id = id;
+  config.live = settings->is_live;
+  config.url = url && strlen (url) <= MC_MAX_URL_SIZE ? url : NULL;
+  /* A local file needs no copy that lasts. */
+  config.lasting = url && mc_session_get_settings (session)->cache_dir;
   return mc_session_reader_open_config (session, settings, &config, error);
 }
 

@@ -14,21 +14,18 @@ typedef struct McSessionReader McSessionReader;
  * else the URL in its one spelling and without credentials. */
 gchar *mc_session_name_content (const McSettings *settings, const gchar *url);
 
-/* Fills `config` for a location (see location.h) from `content-id`,
- * `stream-name`, `read-ahead` and the rest, with a new source and no account.
- * The caller may then change any field, and must pass it on to
- * mc_session_reader_open_config(). Its strings last until `*strings` is
- * freed, and as long as `settings`. */
-gboolean mc_session_reader_configure (McSession *session,
-    McReaderConfig *config, const McSettings *settings, const gchar *location,
-    GStringChunk **strings, GError **error);
+/* The defaults, with the geometry, `read-ahead` and `stall-timeout`. */
+McReaderConfig mc_session_reader_configure (const McSettings *settings);
 /* Takes `config->source`, even on failure. Without `config->account`, the
  * reader makes its own from `settings`. Never waits for the network. */
 McSessionReader *mc_session_reader_open_config (McSession *session,
     const McSettings *settings, const McReaderConfig *config, GError **error);
-/* Both of the above. */
+/* The same for a location (see location.h), which with `content-id` and
+ * `is-live` decides what `config` says of the content and its source. A URL
+ * is offered under `config.name`, or else `stream-name`. */
 McSessionReader *mc_session_reader_open (McSession *session,
-    const McSettings *settings, const gchar *location, GError **error);
+    const McSettings *settings, const gchar *location, McReaderConfig config,
+    GError **error);
 /* No other call on `reader` may be under way. */
 void mc_session_reader_close (McSessionReader *reader);
 

@@ -163,7 +163,8 @@ GST_START_TEST (test_waits_can_be_ended)
   g_autoptr (McSession) session =
       mc_session_new (&mc_standard_backends, settings, NULL);
   g_autoptr (McSessionReader) reader =
-      mc_session_reader_open (session, settings, "microcast://nobody", NULL);
+      mc_session_reader_open (session, settings, "microcast://nobody",
+          mc_session_reader_configure (settings), NULL);
   GBytes *bytes;
 
   fail_unless_equals_int (
@@ -284,8 +285,8 @@ GST_START_TEST (test_the_log_has_decisions_and_no_secrets)
   McSession *session =
       mc_session_acquire (&mc_standard_backends, settings, NULL);
   mc_session_release (acquire ("key=hunter2&device-name=car", NULL));
-  McSessionReader *reader =
-      mc_session_reader_open (session, settings, url, NULL);
+  McSessionReader *reader = mc_session_reader_open (
+      session, settings, url, mc_session_reader_configure (settings), NULL);
   fail_unless_equals_int (
       mc_session_reader_read (reader, 1, MC_NEVER, &bytes, NULL, NULL),
       MC_READ_OK);

@@ -96,21 +96,17 @@ static gboolean
 start_reader (McEntry *entry, GError **error)
 {
   const McMembership *membership = entry->membership;
-  g_autoptr (GStringChunk) strings = NULL;
-  McReaderConfig config;
+  McReaderConfig config = mc_session_reader_configure (membership->settings);
 
-  if (!mc_session_reader_configure (membership->session, &config,
-          membership->settings, entry->location, &strings, error))
-    return FALSE;
-  if (config.content_id && should_offer (entry))
+  if (should_offer (entry))
     config.name = entry->title;
   config.account = membership->account;
   /* The other half of the cache is for a player that has moved on, whose
    * reads come first. */
   config.read_ahead_bytes = membership->settings->cache_size / 2;
   config.distance = 1;
-  entry->reader = mc_session_reader_open_config (
-      membership->session, membership->settings, &config, error);
+  entry->reader = mc_session_reader_open (membership->session,
+      membership->settings, entry->location, config, error);
   return entry->reader != NULL;
 }
 

@@ -79,15 +79,11 @@ static McSessionReader *
 open_reader (McSession *session, const McCommand *command, guint64 offset,
     GError **error)
 {
-  g_autoptr (GStringChunk) strings = NULL;
-  McReaderConfig config;
+  McReaderConfig config = mc_session_reader_configure (command->settings);
 
-  if (!mc_session_reader_configure (session, &config, command->settings,
-          command->operand, &strings, error))
-    return NULL;
   config.offset = offset;
-  return mc_session_reader_open_config (
-      session, command->settings, &config, error);
+  return mc_session_reader_open (
+      session, command->settings, command->operand, config, error);
 }
 
 /* The stream is known: keeps the bytes from last time if they are its own. */
