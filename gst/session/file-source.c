@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-#include "file-source.h"
+#include "session/producer.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -97,21 +97,11 @@ mc_gate_set_flag (McGate *gate, gboolean *flag, gboolean value)
 }
 
 gboolean
-mc_gate_linger (McGate *gate,
-    gboolean (*is_needed) (gpointer subject, McTime now), gpointer subject,
-    const gboolean *flushing, McTime until)
+mc_gate_linger (McGate *gate, McTime until)
 {
-  gboolean needed;
+  McTime now = g_get_monotonic_time ();
 
-  mc_gate_lock (gate);
-  for (;;) {
-    McTime now = g_get_monotonic_time ();
-    needed = is_needed (subject, now);
-    if (!needed || *flushing || now >= until)
-      break;
-    mc_gate_kick (gate);
-    mc_gate_wait (gate, MIN (until, now + LINGER_POLL_US));
-  }
-  mc_gate_commit (gate);
-  return needed;
+  mc_gate_kick (gate);
+  mc_gate_wait (gate, MIN (until, now + LINGER_POLL_US));
+  return now < until;
 }

@@ -30,15 +30,13 @@ void mc_gate_unlock (McGate *gate);
 /* Kicks and unlocks. */
 void mc_gate_commit (McGate *gate);
 
-/* These three need the lock. A kick follows every change to the node. */
+/* These four need the lock. A kick follows every change to the node. */
 void mc_gate_kick (McGate *gate);
 void mc_gate_wake (McGate *gate);
 /* Sleeps until a wake; FALSE, at once, if `until` has come. */
 gboolean mc_gate_wait (McGate *gate, McTime until);
+/* The same for one who waits while it is needed: kicks, and sleeps briefly. */
+gboolean mc_gate_linger (McGate *gate, McTime until);
 
 /* Sets a flag that waiters look at, and wakes them. */
 void mc_gate_set_flag (McGate *gate, gboolean *flag, gboolean value);
-/* Waits while `is_needed`, unless `*flushing`; returns its last answer. */
-gboolean mc_gate_linger (McGate *gate,
-    gboolean (*is_needed) (gpointer subject, McTime now), gpointer subject,
-    const gboolean *flushing, McTime until);

@@ -34,6 +34,12 @@ struct McSource {
   void (*free) (McSource *source);
 };
 
+/* The source for a local file. Never fails: a file that is missing, unreadable
+ * or not a regular file fails its fetches, so that a device without it can
+ * still play from the group. Once the file was changed or replaced, fetches end
+ * in MC_ERROR_CHANGED. */
+McSource *mc_file_source_new (const gchar *path);
+
 /* Makes the sources for http and https URLs. Those with equal settings share
  * connections and cookies, so all of them must fetch on one thread. */
 typedef struct McHttpProducer McHttpProducer;

@@ -169,15 +169,15 @@ mc_session_reader_get_map (
   return count;
 }
 
-static gboolean
-is_needed (gpointer reader, McTime now)
-{
-  return mc_reader_is_needed (reader, now);
-}
-
 gboolean
 mc_session_reader_linger (McSessionReader *reader, McTime until)
 {
-  return mc_gate_linger (
-      reader->gate, is_needed, reader->reader, &reader->flushing, until);
+  gboolean needed;
+
+  mc_gate_lock (reader->gate);
+  do
+    needed = mc_reader_is_needed (reader->reader, g_get_monotonic_time ());
+  while (needed && !reader->flushing && mc_gate_linger (reader->gate, until));
+  mc_gate_commit (reader->gate);
+  return needed;
 }

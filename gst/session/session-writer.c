@@ -136,15 +136,15 @@ mc_session_writer_wait_readers (
   return readers;
 }
 
-static gboolean
-is_needed (gpointer writer, McTime now)
-{
-  return mc_writer_is_needed (writer, now);
-}
-
 gboolean
 mc_session_writer_linger (McSessionWriter *writer, McTime until)
 {
-  return mc_gate_linger (
-      writer->gate, is_needed, writer->writer, &writer->flushing, until);
+  gboolean needed;
+
+  mc_gate_lock (writer->gate);
+  do
+    needed = mc_writer_is_needed (writer->writer, g_get_monotonic_time ());
+  while (needed && !writer->flushing && mc_gate_linger (writer->gate, until));
+  mc_gate_commit (writer->gate);
+  return needed;
 }

@@ -2,7 +2,6 @@
 
 #include "session/session.h"
 
-#include "session/file-source.h"
 #include "session/links.h"
 #include "session/location.h"
 #include "session/loop.h"
@@ -63,24 +62,20 @@ static void
 on_info (gpointer user, const McOriginInfo *info)
 {
   Fetch *fetch = user;
-  McSession *session = fetch->session;
+  McNode *node = mc_gate_lock (&fetch->session->gate);
 
-  mc_gate_lock (&session->gate);
-  mc_node_fetch_info (
-      session->gate.node, fetch->id, info, g_get_monotonic_time ());
-  mc_gate_unlock (&session->gate);
+  mc_node_fetch_info (node, fetch->id, info, g_get_monotonic_time ());
+  mc_gate_unlock (&fetch->session->gate);
 }
 
 static void
 on_data (gpointer user, const guint8 *data, gsize size)
 {
   Fetch *fetch = user;
-  McSession *session = fetch->session;
+  McNode *node = mc_gate_lock (&fetch->session->gate);
 
-  mc_gate_lock (&session->gate);
-  mc_node_fetch_data (
-      session->gate.node, fetch->id, data, size, g_get_monotonic_time ());
-  mc_gate_unlock (&session->gate);
+  mc_node_fetch_data (node, fetch->id, data, size, g_get_monotonic_time ());
+  mc_gate_unlock (&fetch->session->gate);
 }
 
 static void

@@ -54,7 +54,7 @@ void mc_session_set_lending (McSession *session, McAccount *account);
 
 /* A way to an http, https or file URL, with the request settings, to be used
  * on this session only. Sources with equal settings share connections. See
- * McHttpOptions for `home_url`, which may be NULL. */
+ * McHttpProducer for `home_url`, which may be NULL. */
 McSource *mc_session_make_source (McSession *session,
     const McSettings *settings, const gchar *url, const gchar *home_url,
     GError **error);

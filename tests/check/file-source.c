@@ -2,7 +2,7 @@
 
 #include "fetch-log.h"
 
-#include "session/file-source.h"
+#include "session/producer.h"
 
 #include <fcntl.h>
 #include <glib/gstdio.h>
