@@ -5,9 +5,8 @@
 
 #pragma once
 
-#include <gst/gst.h>
-
 #include "adaptive/names.h"
+#include "session/report.h"
 #include "session/session-reader.h"
 
 typedef struct {
@@ -17,14 +16,13 @@ typedef struct {
   const gchar *url;
   gchar *content_id;
   guint32 instance; /* see McViewer */
-  GstDebugCategory *category;
 } McFetcher;
 
 /* Logs for one presentation. Lines give parts by id, since any bit of a URL in
  * a manifest may be a signature. */
 #define MC_ADAPTIVE_LOG(fetcher, level, format, ...)                           \
-  GST_CAT_##level ((fetcher)->category, "%08x: " format, (fetcher)->instance,  \
-      ##__VA_ARGS__)
+  GST_CAT_##level (                                                            \
+      MC_CAT_ADAPTIVE, "%08x: " format, (fetcher)->instance, ##__VA_ARGS__)
 
 /* One stream, or a range of it. */
 typedef struct {

@@ -269,8 +269,6 @@ mc_presentation_new (McSession *session, const McSettings *settings,
   self->user = user;
   self->fetcher = (McFetcher){ session, settings, account, url,
     mc_session_name_content (settings, url), g_random_int () };
-  GST_DEBUG_CATEGORY_INIT (
-      self->fetcher.category, "microcastadaptive", 0, "MicroCast HLS and DASH");
   self->catalog = mc_catalog_new (&self->fetcher);
   self->lookahead = mc_lookahead_new (&self->fetcher, self->catalog);
   self->positions = g_array_new (FALSE, FALSE, sizeof (McPosition));

@@ -11,7 +11,7 @@
 #include "gateway/response.h"
 #include "session/loop.h"
 
-#define GST_CAT_DEFAULT mc_gateway_debug
+#define GST_CAT_DEFAULT MC_CAT_GATEWAY
 #define HTTP_PORT 80
 #define TOKEN_SIZE 32 /* hexadecimal digits */
 /* What a stream's paths start with: the prefix, its token and a slash. */
@@ -123,15 +123,9 @@ listen_on (McGateway *gateway, guint16 port, GError **error)
 McGateway *
 mc_gateway_new (guint16 port, GError **error)
 {
-  static gsize registered;
   g_autoptr (McGateway) gateway = g_new0 (McGateway, 1);
   g_autoptr (GError) cause = NULL;
 
-  if (g_once_init_enter (&registered)) {
-    GST_DEBUG_CATEGORY_INIT (
-        mc_gateway_debug, "microcastgateway", 0, "MicroCast HTTP server");
-    g_once_init_leave (&registered, 1);
-  }
   gateway->streams =
       g_ptr_array_new_with_free_func ((GDestroyNotify) mc_gateway_stream_free);
   gateway->server = soup_server_new ("server-header", "MicroCast", NULL);
@@ -175,17 +169,22 @@ mc_gateway_get_server (McGateway *gateway)
   return gateway->server;
 }
 
-McGatewayStream *
-mc_gateway_open (McGateway *gateway, McSession *session,
-    const McSettings *settings, const gchar *location, McAccount *account,
-    GError **error)
+gchar *
+mc_gateway_make_token (void)
 {
   guint8 random[TOKEN_SIZE / 2];
   gchar token[TOKEN_SIZE + 1];
 
   randombytes_buf (random, sizeof random);
-  sodium_bin2hex (token, sizeof token, random, sizeof random);
+  return g_strdup (sodium_bin2hex (token, sizeof token, random, sizeof random));
+}
 
+McGatewayStream *
+mc_gateway_open (McGateway *gateway, McSession *session,
+    const McSettings *settings, const gchar *location, McAccount *account,
+    GError **error)
+{
+  g_autofree gchar *token = mc_gateway_make_token ();
   g_autofree gchar *folder = g_strdup_printf (
       "http://127.0.0.1:%u" MC_GATEWAY_PREFIX "%s/", gateway->port, token);
   McGatewayStream *stream = mc_gateway_stream_new (

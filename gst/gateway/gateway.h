@@ -32,6 +32,8 @@ SoupServer *mc_gateway_get_server (McGateway *gateway);
 /* Whether the request's Host is this server: 127.0.0.1 or localhost, with its
  * port. A web page that points its own name at loopback fails this. */
 gboolean mc_gateway_is_own_host (McGateway *gateway, SoupServerMessage *msg);
+/* 128 random bits in hexadecimal. Only once a gateway has been made. */
+gchar *mc_gateway_make_token (void);
 
 /* Makes `location` (see session/location.h) available; nothing is fetched
  * before the first request. `settings` is copied. Without `account`, the

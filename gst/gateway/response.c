@@ -9,8 +9,7 @@
 
 #include "session/loop.h"
 
-GST_DEBUG_CATEGORY (mc_gateway_debug);
-#define GST_CAT_DEFAULT mc_gateway_debug
+#define GST_CAT_DEFAULT MC_CAT_GATEWAY
 #define CHUNK_SIZE (128 << 10)
 #define SOCKET_KEY "microcast-socket"
 #define UNSET G_MAXUINT64

@@ -1,17 +1,16 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
 /* The answer to one GET or HEAD. It reads no faster than the client does, and
- * holds one chunk at a time. */
+ * holds one chunk at a time.
+ *
+ * The log never holds a path: that has the token, or one a letter off it. */
 
 #pragma once
 
-#include <gst/gst.h>
 #include <libsoup/soup.h>
 
+#include "session/report.h"
 #include "session/session-reader.h"
-
-/* Its lines never hold a path: that has the token, or one a letter off it. */
-GST_DEBUG_CATEGORY_EXTERN (mc_gateway_debug);
 
 typedef struct McResponse McResponse;
 

@@ -11,7 +11,7 @@
 #include "session/loop.h"
 #include "session/producer.h"
 
-#define GST_CAT_DEFAULT mc_gateway_debug
+#define GST_CAT_DEFAULT MC_CAT_GATEWAY
 #define MAX_NAME_SIZE 64
 
 struct McGatewayStream {

@@ -6,7 +6,8 @@ GstDebugCategory *
 mc_debug_category (guint index)
 {
   static const gchar *const others[] = { "microcastsession", "microcastlink",
-    "microcaststore", "microcasthttp" };
+    "microcaststore", "microcasthttp", "microcastadaptive",
+    "microcastgateway" };
   static GstDebugCategory *all[MC_N_LAYERS + G_N_ELEMENTS (others)];
   static gsize made;
 

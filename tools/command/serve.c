@@ -2,7 +2,6 @@
 
 /* microcast serve */
 
-#include <sodium.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -11,7 +10,6 @@
 #include "site.h"
 
 #define DEFAULT_PORT 19780
-#define TOKEN_BYTES 16
 #define MIN_TOKEN_LENGTH 16
 #define MAX_TOKEN_LENGTH 256
 
@@ -28,16 +26,6 @@ static const GOptionEntry options[] = {
   G_OPTION_ENTRY_NULL,
 };
 
-static gchar *
-new_token (void)
-{
-  guint8 bytes[TOKEN_BYTES];
-  gchar text[2 * TOKEN_BYTES + 1];
-
-  randombytes_buf (bytes, sizeof bytes);
-  return g_strdup (sodium_bin2hex (text, sizeof text, bytes, sizeof bytes));
-}
-
 /* Makes the file if there is none. */
 static gchar *
 load_token (const gchar *path, GError **error)
@@ -46,7 +34,7 @@ load_token (const gchar *path, GError **error)
   gsize length;
 
   if (!g_file_test (path, G_FILE_TEST_EXISTS)) {
-    token = new_token ();
+    token = mc_gateway_make_token ();
     return g_file_set_contents_full (
                path, token, -1, G_FILE_SET_CONTENTS_CONSISTENT, 0600, error)
         ? g_steal_pointer (&token)
@@ -99,7 +87,8 @@ run (McCommand *command, GError **error)
   if (!mc_options_check_range ("port", port, 0, G_MAXUINT16, error) ||
       !(gateway = mc_gateway_new (port, error)) ||
       !(device = mc_device_new (gateway, command->settings, error)) ||
-      !(token = token_file ? load_token (token_file, error) : new_token ()))
+      !(token = token_file ? load_token (token_file, error)
+                           : mc_gateway_make_token ()))
     return FALSE;
   site = (McSite){ gateway, device, token, command->settings->cache_dir };
   mc_site_mount (&site);
