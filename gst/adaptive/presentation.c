@@ -276,9 +276,7 @@ mc_presentation_new (McSession *session, const McSettings *settings,
   self->plan_at = MC_NEVER;
   self->patience_us = MIN_PATIENCE_US;
 
-  self->watch = mc_session_create_watch (session);
-  g_source_set_callback (self->watch, run, self, NULL);
-  g_source_attach (self->watch, g_main_context_get_thread_default ());
+  self->watch = mc_session_watch (session, run, self);
   self->timer = mc_timer_new (run, self);
   return self;
 }

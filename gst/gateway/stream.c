@@ -277,9 +277,7 @@ mc_gateway_stream_new (McSession *session, const McSettings *settings,
   stream->label = make_name (parsed, ";");
   GST_INFO ("serving %s", stream->label);
   stream->responses = g_ptr_array_new ();
-  stream->watch = mc_session_create_watch (session);
-  g_source_set_callback (stream->watch, run, stream, NULL);
-  g_source_attach (stream->watch, g_main_context_get_thread_default ());
+  stream->watch = mc_session_watch (session, run, stream);
   if (mc_url_names_manifest (parsed->url))
     mc_gateway_stream_present (stream, NULL, NULL);
   return stream;

@@ -4,7 +4,6 @@
 
 #include "session/links.h"
 #include "session/location.h"
-#include "session/loop.h"
 #include "session/report.h"
 #include "session/store.h"
 
@@ -612,13 +611,15 @@ watch_dispose (GSource *source)
 }
 
 GSource *
-mc_session_create_watch (McSession *session)
+mc_session_watch (McSession *session, GSourceFunc func, gpointer user)
 {
   static GSourceFuncs funcs = { .dispatch = mc_timer_dispatch };
   GSource *source = g_source_new (&funcs, sizeof (Watch));
 
   ((Watch *) source)->session = mc_session_ref (session);
   g_source_set_dispose_function (source, watch_dispose);
+  g_source_set_callback (source, func, user, NULL);
+  g_source_attach (source, g_main_context_get_thread_default ());
   mc_gate_lock (&session->gate);
   session->gate.watches = g_slist_prepend (session->gate.watches, source);
   mc_gate_unlock (&session->gate);

@@ -13,6 +13,7 @@
 #include "session/backends.h"
 #include "session/gate.h"
 #include "session/listeners.h"
+#include "session/loop.h"
 #include "session/settings-load.h"
 
 typedef struct McSession McSession;
@@ -59,10 +60,10 @@ McSource *mc_session_make_source (McSession *session,
     const McSettings *settings, const gchar *url, const gchar *home_url,
     GError **error);
 
-/* A source for the caller's own main context, with a GSourceFunc, dispatched
- * whenever a read or write that had to wait may go on or a note has changed.
- * It holds the session until it is destroyed and unreferenced. */
-GSource *mc_session_create_watch (McSession *session);
+/* Calls `func`, in this thread's default context, whenever a read or write that
+ * had to wait may go on or a note has changed. The source holds the session
+ * until mc_clear_source(). */
+GSource *mc_session_watch (McSession *session, GSourceFunc func, gpointer user);
 
 void mc_session_add_listener (
     McSession *session, const McSessionListener *listener, gpointer user);

@@ -131,16 +131,14 @@ GST_START_TEST (test_watch_tells_of_notes)
       mc_session_new (&mc_standard_backends, settings, NULL);
   g_autoptr (McSession) other =
       mc_session_new (&mc_standard_backends, settings, NULL);
-  g_autoptr (GMainContext) context = g_main_context_new ();
-  g_autoptr (GSource) watch = mc_session_create_watch (other);
+  g_autoptr (GSource) watch = mc_session_watch (other, NULL, NULL);
   g_autoptr (GBytes) value = g_bytes_new_static ("go", 2);
   g_autoptr (GArray) notes = NULL;
 
-  g_source_attach (watch, context);
   fail_unless (mc_session_set_note (author, 5, value));
   while ((notes = mc_session_get_notes (other, 5))->len == 0) {
     g_array_unref (notes);
-    g_main_context_iteration (context, TRUE);
+    g_main_context_iteration (NULL, TRUE);
   }
   g_source_destroy (watch);
   fail_unless (

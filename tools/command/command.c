@@ -116,15 +116,6 @@ mc_command_join (McCommand *command, GError **error)
   return session;
 }
 
-guint
-mc_command_watch (McSession *session, GSourceFunc func, gpointer user)
-{
-  g_autoptr (GSource) watch = mc_session_create_watch (session);
-
-  g_source_set_callback (watch, func, user, NULL);
-  return g_source_attach (watch, NULL);
-}
-
 static McExit
 get_exit_status (const GError *error)
 {

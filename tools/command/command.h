@@ -71,7 +71,3 @@ const gchar *mc_command_get_content (const McCommand *command);
 
 /* The process's session, with its notices going to standard error. */
 McSession *mc_command_join (McCommand *command, GError **error);
-
-/* Calls `func` from the default main context whenever the session's watch
- * fires. Returns the id for g_source_remove(). */
-guint mc_command_watch (McSession *session, GSourceFunc func, gpointer user);

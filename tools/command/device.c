@@ -12,7 +12,7 @@
 
 struct McDevice {
   McMembership membership;
-  guint watch;
+  GSource *watch;
   GPtrArray *entries;
   guint last_id;
   /* Of the sessions before this one. */
@@ -57,7 +57,7 @@ join (McDevice *device, McSession *session)
   membership->account = mc_session_new_account (session, membership->settings);
   mc_session_set_lending (session, membership->account);
   mc_session_add_listener (session, &listener, device);
-  device->watch = mc_command_watch (session, on_wake, device);
+  device->watch = mc_session_watch (session, on_wake, device);
 }
 
 static void
@@ -65,7 +65,7 @@ leave (McDevice *device)
 {
   McMembership *membership = &device->membership;
 
-  g_clear_handle_id (&device->watch, g_source_remove);
+  mc_clear_source (&device->watch);
   mc_session_remove_listener (membership->session, device);
   g_ptr_array_set_size (device->notices, 0);
   mc_session_set_lending (membership->session, NULL);

@@ -184,7 +184,8 @@ run (McCommand *command, GError **error)
   g_autoptr (McSession) session = NULL;
   g_autoptr (McPlayer) player = NULL;
   Playback playback = { command };
-  guint tick, watch = 0;
+  GSource *watch = NULL;
+  guint tick;
   gboolean ok;
 
   if (!(session = mc_command_join (command, error)) ||
@@ -195,14 +196,14 @@ run (McCommand *command, GError **error)
   player->user = &playback;
   if (in_sync) {
     playback.sync = mc_sync_new (command, session, player);
-    watch = mc_command_watch (session, update, &playback);
+    watch = mc_session_watch (session, update, &playback);
   }
   tick = g_timeout_add (TICK_MS, update, &playback);
 
   ok = mc_command_wait (command, MC_NEVER, error);
 
   g_source_remove (tick);
-  g_clear_handle_id (&watch, g_source_remove);
+  mc_clear_source (&watch);
   g_clear_pointer (&playback.sync, mc_sync_free);
   g_clear_pointer (&playback.controls, mc_controls_free);
   mc_status_show (NULL);
