@@ -16,7 +16,7 @@
 
 #include <libsoup/soup.h>
 
-typedef struct {
+struct McHttpClient {
   /* Constant */
   McSettings *settings; /* if `lent`, without MC_SETTING_PERSONAL */
   gboolean lent;
@@ -31,7 +31,7 @@ typedef struct {
   SoupSession *session;
   SoupCookieJar *jar;
   McHttpWindow window;
-} McHttpClient;
+};
 
 /* As McHttpProducer.make_source. Refuses settings that could not be sent, or
  * would change a request's meaning. */

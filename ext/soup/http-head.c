@@ -110,14 +110,10 @@ hash_validators (SoupMessageHeaders *headers)
 {
   const gchar *etag = soup_message_headers_get_one (headers, "ETag");
   const gchar *date = soup_message_headers_get_one (headers, "Last-Modified");
-  g_autofree gchar *both = NULL, *hex = NULL;
+  g_autofree gchar *both =
+      g_strconcat (etag ? etag : "", "\n", date ? date : "", NULL);
 
-  if (!etag && !date)
-    return 0;
-  both = g_strconcat (etag ? etag : "", "\n", date ? date : "", NULL);
-  hex = g_compute_checksum_for_string (G_CHECKSUM_SHA256, both, -1);
-  hex[2 * sizeof (guint64)] = '\0';
-  return g_ascii_strtoull (hex, NULL, 16) | 1;
+  return etag || date ? mc_hash64 (both, strlen (both)) | 1 : 0;
 }
 
 static void

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-#include "http-source.h"
+/* The McSource for one URL on a client. A fetch takes answers until it has its
+ * range, admits each only if it is of the source's version, and delivers what
+ * was asked for out of them. */
 
 #include "http-check.h"
 #include "session/loop.h"

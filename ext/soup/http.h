@@ -9,7 +9,14 @@
 #include "session/location.h"
 #include "session/producer.h"
 
+typedef struct McHttpClient McHttpClient;
+
 McHttpProducer *mc_http_producer_new (void);
+
+/* Fails with MC_ERROR_SETTINGS. A source that has fetched is freed on that
+ * thread, after its last fetch ended or was cancelled. */
+McSource *mc_http_source_new (
+    McHttpClient *client, const gchar *url, GError **error);
 
 /* Where the latest usable response came from, after redirects; NULL before the
  * first `info` callback. On the thread that fetches. It may be signed: keep it

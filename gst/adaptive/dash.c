@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "adaptive/dash-segments.h"
+#include "session/util.h"
 
 /* Beside video, sound gets at most this part of the limit. */
 #define AUDIO_SHARE 6
@@ -16,9 +17,7 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC (xmlParserCtxt, xmlFreeParserCtxt)
 static gboolean
 is_among (const xmlChar *name, const gchar *const *names)
 {
-  while (*names && xmlStrcasecmp (name, BAD_CAST * names) != 0)
-    names++;
-  return *names != NULL;
+  return mc_find_word (names, (const gchar *) name) >= 0;
 }
 
 /* Whether a lenient player would take `name` for one that we did not. */

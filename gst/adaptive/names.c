@@ -4,6 +4,8 @@
 
 #include <string.h>
 
+#include "session/util.h"
+
 #define MAX_EXTENSION_SIZE 6
 #define PART_ID_DIGITS 16
 
@@ -15,11 +17,7 @@ mc_part_id_printf (const gchar *format, ...)
   va_start (args, format);
   g_autofree gchar *text = g_strdup_vprintf (format, args);
   va_end (args);
-
-  g_autofree gchar *digest =
-      g_compute_checksum_for_string (G_CHECKSUM_SHA256, text, -1);
-  digest[PART_ID_DIGITS] = '\0';
-  return g_ascii_strtoull (digest, NULL, 16);
+  return mc_hash64 (text, strlen (text));
 }
 
 /* With its dot; empty unless it is short and plain. */

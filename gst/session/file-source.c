@@ -1,11 +1,10 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
 #include "session/producer.h"
+#include "session/util.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #define BLOCK_SIZE 131072
 
@@ -98,11 +97,8 @@ hash_version (const struct stat *status)
   const guint64 marks[] = { status->st_ino, status->st_size,
     status->st_mtim.tv_sec, status->st_mtim.tv_nsec, status->st_ctim.tv_sec,
     status->st_ctim.tv_nsec };
-  g_autofree gchar *hex = g_compute_checksum_for_data (
-      G_CHECKSUM_SHA256, (const guchar *) marks, sizeof marks);
 
-  hex[2 * sizeof (guint64)] = '\0';
-  return g_ascii_strtoull (hex, NULL, 16);
+  return mc_hash64 (marks, sizeof marks);
 }
 
 static gboolean

@@ -28,6 +28,17 @@ mc_has_any_prefix (const gchar *name, const gchar *const *prefixes)
   return FALSE;
 }
 
+/* The first 64 bits of the SHA-256. */
+static inline guint64
+mc_hash64 (gconstpointer data, gsize size)
+{
+  g_autofree gchar *hex =
+      g_compute_checksum_for_data (G_CHECKSUM_SHA256, data, size);
+
+  hex[2 * sizeof (guint64)] = '\0';
+  return g_ascii_strtoull (hex, NULL, 16);
+}
+
 /* `fd` if `ok`. Otherwise closes it, keeps errno and returns -1. */
 static inline gint
 mc_close_unless (gboolean ok, gint fd)

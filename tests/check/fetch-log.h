@@ -7,7 +7,6 @@
 
 #include "origin-server.h"
 #include "soup/http-request.h"
-#include "soup/http-source.h"
 
 #include <gst/check/gstcheck.h>
 
