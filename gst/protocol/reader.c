@@ -86,12 +86,9 @@ mc_reader_open (
   node->core.now = now;
   mc_core_stir (&node->core);
   *reader = (McReader){ node, g_strdup (config->name), config->lasting,
-    config->geometry };
-  reader->cursor =
-      (McCursor){ .read_ahead_bytes =
-                      MIN (config->read_ahead_bytes, MC_MAX_STREAM_SIZE),
-        .paced_at = now,
-        .header_read = MC_NONE };
+    config->geometry, .cursor = { .paced_at = now, .header_read = MC_NONE } };
+  reader->cursor.read_ahead_bytes =
+      MIN (config->read_ahead_bytes, MC_MAX_STREAM_SIZE);
   reader->claim = (McClaim){ &reader->cursor,
     .account = config->account ? mc_account_ref (config->account) : NULL,
     .joins_by_name = !config->content_id, .live = config->live };

@@ -201,6 +201,7 @@ guint64
 mc_writer_get_wanted (McWriter *writer)
 {
   const McStream *stream = writer->stream;
+  guint64 size = mc_stream_segment_size (stream);
   g_auto (McRanges) needed = { 0 };
   guint64 best = MC_NOT_WANTED, offset = MC_SIZE_UNKNOWN;
 
@@ -209,18 +210,15 @@ mc_writer_get_wanted (McWriter *writer)
   /* A writer takes nothing from the group, so its own readers come first. */
   MC_FOREACH (McCursor, cursor, stream->cursors)
     if (mc_cursor_awaited (cursor) != MC_NONE)
-      return (guint64) mc_cursor_awaited (cursor) *
-          mc_stream_segment_size (stream);
+      return mc_cursor_awaited (cursor) * size;
   mc_stream_needed (stream, 0, &needed);
   MC_FOREACH_RANGE (range, &needed) {
     guint64 urgency = mc_stream_urgency (stream, range->start);
 
     /* More than the cache can keep would only push out what is nearer. */
-    if (urgency < best &&
-        urgency <= (guint64) mc_cache_share (stream) *
-                mc_stream_segment_size (stream)) {
+    if (urgency < best && urgency <= mc_cache_share (stream) * size) {
       best = urgency;
-      offset = (guint64) range->start * mc_stream_segment_size (stream);
+      offset = range->start * size;
     }
   }
   return offset;

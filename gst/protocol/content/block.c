@@ -54,7 +54,6 @@ mc_block_digest (GBytes *block)
 gboolean
 mc_block_is_sound (const McStream *stream, guint32 segment, GBytes *block)
 {
-
   guint8 digest[MC_DIGEST_SIZE];
   gsize total;
   const guint8 *data = g_bytes_get_data (block, &total);

@@ -81,17 +81,15 @@ find_recent (McStream *stream, guint32 segment)
 static void
 keep_recent (McStream *stream, guint32 segment, GBytes *block)
 {
-  guint slot = stream->content->recent_next++ % MC_RECENT_BLOCKS;
+  McContent *content = stream->content;
+  guint slot = content->recent_next++ % MC_RECENT_BLOCKS;
 
-  forget_recent (stream->content, &stream->content->recent[slot]);
-  for (guint i = 1;
-       i < MC_RECENT_BLOCKS && stream->content->recent_bytes > MAX_RECENT_BYTES;
-       i++)
-    forget_recent (stream->content,
-        &stream->content->recent[(slot + i) % MC_RECENT_BLOCKS]);
-  stream->content->recent[slot] =
-      (McRecent){ stream, segment, g_bytes_ref (block) };
-  stream->content->recent_bytes += g_bytes_get_size (block);
+  forget_recent (content, &content->recent[slot]);
+  for (guint i = 1; i < MC_RECENT_BLOCKS; i++)
+    if (content->recent_bytes > MAX_RECENT_BYTES)
+      forget_recent (content, &content->recent[(slot + i) % MC_RECENT_BLOCKS]);
+  content->recent[slot] = (McRecent){ stream, segment, g_bytes_ref (block) };
+  content->recent_bytes += g_bytes_get_size (block);
 }
 
 static void
@@ -139,7 +137,6 @@ typedef enum {
   SPARE_AHEAD, /* in no window */
   SPARE_ELSEWHERE, /* in another device's window only */
   SPARE_FARTHEST,
-  N_SPARES,
 } Spare;
 
 static guint32

@@ -67,7 +67,6 @@ mc_stream_new (McContent *content, guint64 id, const McGeometry *geometry,
   MC_STREAM_LOG (stream, CONTENT, INFO,
       "opened, with %u segments from the cache",
       (guint) mc_ranges_count (&stream->self.have));
-
   return stream;
 }
 

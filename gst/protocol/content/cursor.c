@@ -49,6 +49,14 @@ mc_cursor_advance (McCursor *cursor, gsize size)
     mc_task_wake (&stream->content->reading);
 }
 
+/* Of a cut stream: a header that it has not read comes first. */
+static guint32
+next_cut (const McCursor *cursor)
+{
+  return cursor->header.start < cursor->header.end ? cursor->header.start
+                                                   : cursor->segment;
+}
+
 guint32
 mc_cursor_awaited (const McCursor *cursor)
 {
@@ -58,11 +66,10 @@ mc_cursor_awaited (const McCursor *cursor)
     return MC_NONE;
 
   gsize offset = cursor->position % mc_stream_segment_size (stream);
-  guint32 segment = mc_stream_segment_at (cursor->stream, cursor->position);
+  guint32 segment = mc_stream_segment_at (stream, cursor->position);
 
   if (stream->version.cut)
-    segment = cursor->header.start < cursor->header.end ? cursor->header.start
-                                                        : cursor->segment;
+    segment = next_cut (cursor);
   else if (stream->version.n_tags > 0 &&
       (cursor->position >= MIN (cursor->end, stream->version.size) ||
           mc_piece_next_gap (stream, segment, offset) > offset))
@@ -93,7 +100,7 @@ fixed_window (McCursor *cursor)
 {
   const McStream *stream = cursor->stream;
   guint64 size = mc_stream_segment_size (stream);
-  guint32 start = mc_stream_segment_at (cursor->stream, cursor->position);
+  guint32 start = mc_stream_segment_at (stream, cursor->position);
   guint64 end = MIN (cursor->end, stream->version.size);
   guint64 most = MIN (cursor->read_ahead_bytes, mc_cache_share (stream) * size);
   guint64 span = cursor->distance > 0
@@ -116,7 +123,7 @@ fixed_window (McCursor *cursor)
   if (cursor->position >= MIN (cursor->end, stream->version.size))
     return (McWindow){ start, start, cursor->distance };
   return (McWindow){ start,
-    CLAMP (mc_stream_segment_at (cursor->stream, end + size - 1), start,
+    CLAMP (mc_stream_segment_at (stream, end + size - 1), start,
         start + MC_MAX_WINDOW_SEGMENTS),
     cursor->distance };
 }
@@ -204,13 +211,13 @@ live_edge (const McStream *stream)
 static void
 jump (McCursor *cursor, guint32 segment)
 {
+  McRange header = cursor->stream->version.header;
+
   cursor->header = (McRange){ 0 };
-  if (cursor->stream->version.header.start <
-          cursor->stream->version.header.end &&
-      cursor->stream->version.header.start != cursor->header_read) {
-    cursor->header = cursor->stream->version.header;
-    cursor->header_read = cursor->stream->version.header.start;
-    segment = MAX (segment, cursor->stream->version.header.end);
+  if (header.start < header.end && header.start != cursor->header_read) {
+    cursor->header = header;
+    cursor->header_read = header.start;
+    segment = MAX (segment, header.end);
   }
   cursor->segment = cursor->edge = segment;
   cursor->within = 0;
@@ -235,17 +242,15 @@ static void
 keep_up (McCursor *cursor)
 {
   const McStream *stream = cursor->stream;
-  McTime now = cursor->stream->core->now;
+  McTime now = stream->core->now;
   guint32 awaited = mc_cursor_awaited (cursor);
 
-  if (awaited == MC_NONE || cursor->segment >= cursor->edge) {
-    if (cursor->segment >= cursor->edge) {
-      cursor->edge = live_edge (stream);
-      cursor->edge_at = now;
-    }
+  if (cursor->segment >= cursor->edge) {
+    cursor->edge = live_edge (stream);
+    cursor->edge_at = now;
     return;
   }
-  if (now - cursor->edge_at < MC_LIVE_DEADLINE_US ||
+  if (awaited == MC_NONE || now - cursor->edge_at < MC_LIVE_DEADLINE_US ||
       now - cursor->awaiting_since < MC_LIVE_DEADLINE_US / 8)
     return;
 
@@ -285,8 +290,7 @@ mc_cursor_place (McCursor *cursor)
     keep_up (cursor);
   }
   cursor->placed = TRUE;
-  return cursor->header.start < cursor->header.end ? cursor->header.start
-                                                   : cursor->segment;
+  return next_cut (cursor);
 }
 
 void

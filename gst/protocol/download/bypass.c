@@ -47,8 +47,8 @@ static gboolean
 is_in_hand (const McStream *stream, guint32 segment)
 {
   MC_FOREACH_PRESENT (member, stream)
-    if ((mc_member_owns (member, segment) ||
-            (member->roles & MC_ROLE_PRODUCING && stream->version.sequential)))
+    if (mc_member_owns (member, segment) ||
+        (member->roles & MC_ROLE_PRODUCING && stream->version.sequential))
       return TRUE;
   return mc_stream_is_held (stream, segment);
 }

@@ -358,7 +358,6 @@ plan_segment (const Work *work)
         "moves segment %u from device %08x to %08x: %.1f s against %.1f s",
         work->segment, MC_ID (owner->member->peer), MC_ID (best->member->peer),
         owner->uplink->owned, finish);
-
     mc_ranges_put (&owner->revoke, work->segment);
     owner->uplink->owned -= duration (work, owner->uplink);
   }
@@ -405,10 +404,9 @@ describe_uplink (
   uplink->rate = uplink->measured ? (gdouble) hello->rate_bytes : guess;
   uplink->busy = MAX ((gdouble) hello->backlog_bytes / uplink->rate - age, 0);
   uplink->owned = -(gdouble) hello->progress_bytes / uplink->rate - age;
-  uplink->limit = uplink->measured ? MC_SECONDS (hello->backlog_us) : 0;
-
-  uplink->limit = MAX (uplink->limit,
-      uplink->measured ? MC_SECONDS (MC_MIN_BACKLOG_US) : 16000 / uplink->rate);
+  uplink->limit = uplink->measured
+      ? MC_SECONDS (MAX (hello->backlog_us, MC_MIN_BACKLOG_US))
+      : MC_SMALL_BYTES / uplink->rate;
 }
 
 static void

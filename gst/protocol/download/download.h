@@ -10,6 +10,9 @@
 #include "protocol/download/account.h"
 #include "protocol/download/meter.h"
 
+/* About TCP's first window. */
+#define MC_SMALL_BYTES 16000
+
 typedef struct McDownload McDownload;
 
 /* A source with the account that pays for it; counted by g_rc_box. */

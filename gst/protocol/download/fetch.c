@@ -10,8 +10,6 @@
 #include "protocol/download/origin.h"
 #include "protocol/group/status.h"
 
-/* About TCP's first window. */
-#define SMALL_BYTES 16000
 #define MAX_REQUEST_BYTES (8 << 20)
 /* Passing over known bytes is progress only so many times in a row. */
 #define MAX_FRUITLESS_RESTARTS 3
@@ -79,12 +77,12 @@ is_hungry (McDownload *download)
     /* What has no size yet is often small: a playlist, a key. */
     outstanding += fetch->supply->stream->version.n_tags > 0
         ? fetch->end - fetch->position
-        : SMALL_BYTES / 2;
+        : MC_SMALL_BYTES / 2;
   }
   return free > 0 &&
       outstanding <
-      MAX (
-          SMALL_BYTES, mc_meter_reach (&download->meter, MC_FETCH_SLACK_US, 2));
+      MAX (MC_SMALL_BYTES,
+          mc_meter_reach (&download->meter, MC_FETCH_SLACK_US, 2));
 }
 
 static void
@@ -150,7 +148,7 @@ is_nearly_done (McDownload *download, const McFetch *fetch)
 {
   return fetch->answered &&
       fetch->end - fetch->position <
-      MIN (SMALL_BYTES, mc_meter_reach (&download->meter, 0, 1));
+      MIN (MC_SMALL_BYTES, mc_meter_reach (&download->meter, 0, 1));
 }
 
 static gboolean

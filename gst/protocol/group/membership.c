@@ -242,7 +242,6 @@ mc_membership_on_hello (McGroup *group, McPeer *peer, McIn *in)
     hello.cookie = peer->hello.cookie;
   if (hello.uplink_bytes > peer->hello.uplink_bytes)
     peer->uplink_at = group->core->now;
-
   peer->hello = hello;
   peer->hello_at = group->core->now;
   if (!peer->has_profile || peer->profile.serial != hello.profile_serial)
@@ -412,10 +411,9 @@ watch_peer (McGroup *group, McPeer *peer)
       group->core->now + (peer->hops ? MC_PING_US : MC_FORGET_US));
   if (peer->hops == 1 && peer->via &&
       peer->heard_at > peer->path_at + MC_PING_US) {
-
     McPeer *via = peer->via;
-    MC_PEER_INFO (group, peer, "is out of range, but a relay still hears it");
 
+    MC_PEER_INFO (group, peer, "is out of range, but a relay still hears it");
     unlink_neighbour (group, peer);
     peer->hops = MC_MAX_HOPS;
     peer->via = via;
