@@ -34,6 +34,7 @@ struct McPresentation {
   McViewer noted;
 
   gboolean settled; /* on a rendition */
+  const gchar *reason;
   guint32 limit_kbps;
   guint64 top_bps, tried_bps;
   McTime measuring_since, settle_at;
@@ -101,6 +102,7 @@ apply_limit (
   guint64 before_bps = mc_catalog_get_root (self->catalog)->manifest->rate_bps;
 
   self->tried_bps = limit_bps;
+  self->reason = why;
   mc_feed_set_limit (
       mc_catalog_get_feed (self->catalog, MC_ROOT_PART_ID), limit_bps);
 
@@ -376,6 +378,15 @@ mc_presentation_request (McPresentation *self, const gchar *text,
   place.extent.end = mc_fetcher_round_end (&self->fetcher, end);
   return (McPart){ .reader = mc_fetcher_open (
                        &self->fetcher, &place.extent, 0, error) };
+}
+
+void
+mc_presentation_get_status (McPresentation *self, McPresentationStatus *status)
+{
+  const McCopy *root = mc_catalog_get_root (self->catalog);
+
+  *status = (McPresentationStatus){ root ? root->manifest->rate_bps : 0,
+    .reason = self->reason };
 }
 
 /* Whether the player has asked for the last of this track; `*final` is set if

@@ -29,6 +29,7 @@ void mc_presentation_update (McPresentation *self);
 typedef struct {
   const McManifest *manifest; /* lasts until the main context runs again */
   McSessionReader *reader; /* the caller's */
+  GBytes *body; /* the caller's; the whole part, whatever range was asked for */
 } McPart;
 
 /* A player asks for the part called `text` in a manifest, or with NULL for the
@@ -37,6 +38,19 @@ typedef struct {
  * wait. */
 McPart mc_presentation_request (McPresentation *self, const gchar *text,
     guint64 offset, guint64 end, GError **error);
+
+/* What users are shown. Numbers are 0 where the manifest does not say, and the
+ * strings are static. */
+typedef struct {
+  guint64 rate_bps; /* of the rendition that is playing */
+  guint width, height;
+  const gchar *reason; /* why it last changed; NULL before there is one */
+  McTime in_hand_us; /* how long the player can go on with no link */
+  const gchar *waiting_for; /* see McReaderInfo */
+} McPresentationStatus;
+
+void mc_presentation_get_status (
+    McPresentation *self, McPresentationStatus *status);
 
 /* Whether a player has come to the end, and leaving now could strand another
  * device that is still making progress. Ask again after 100 ms. */

@@ -159,8 +159,21 @@ get_info (GstMicrocastSrc *self)
 static void
 describe (GstElement *element, GstStructure *stats)
 {
-  McReaderInfo info = peek_info (GST_MICROCAST_SRC (element));
+  GstMicrocastSrc *self = GST_MICROCAST_SRC (element);
+  McReaderInfo info = peek_info (self);
+  McPresentationStatus status = { 0 };
 
+  if (self->input)
+    mc_input_get_status (self->input, &status);
+  /* clang-format off */
+  gst_structure_set (stats,
+      "rendition-rate-bps", G_TYPE_UINT64, status.rate_bps,
+      "rendition-width", G_TYPE_UINT, status.width,
+      "rendition-height", G_TYPE_UINT, status.height,
+      "rendition-reason", G_TYPE_STRING, status.reason ? status.reason : "",
+      "seconds-in-hand", G_TYPE_DOUBLE, (gdouble) status.in_hand_us / MC_SECOND,
+      NULL);
+  /* clang-format on */
   gst_structure_set (stats, "stream-size", G_TYPE_INT64, (gint64) info.size,
       "stream-position", G_TYPE_UINT64, info.position, "stream-ready-bytes",
       G_TYPE_UINT64, info.ready_bytes, "stream-uplink-bytes", G_TYPE_UINT64,

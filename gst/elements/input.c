@@ -34,6 +34,7 @@ struct McInput {
   McPresentation *presentation;
   GBytes *manifest;
   GError *error; /* in its place */
+  McPresentationStatus status;
   guint64 position, end;
   gboolean sniffs; /* the next bytes read may turn out to be a manifest */
   gboolean flushing;
@@ -56,6 +57,7 @@ on_notify (gpointer data, const GError *failure)
   if (failure)
     gst_element_call_async (
         self->element, post_warning, g_strdup (failure->message), g_free);
+  mc_presentation_get_status (self->presentation, &self->status);
   if (self->manifest || self->error)
     return;
 
@@ -190,7 +192,16 @@ mc_input_get_info (McInput *self, McReaderInfo *info)
     .position = self->position,
     .ready_bytes = size - MIN (size, self->position),
     .held_bytes = size,
+    .waiting_for = self->status.waiting_for,
   };
+}
+
+void
+mc_input_get_status (McInput *self, McPresentationStatus *status)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  *status = self->status;
 }
 
 gchar *

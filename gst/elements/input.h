@@ -2,12 +2,12 @@
 
 /* What microcastsrc reads from: a stream of the group, or the manifest that
  * leads a demuxer to such streams. Each call does what its namesake in
- * session/session-reader.h does. _set_flushing(), _update(), _get_info() and
- * _get_uri() may be called while another call is under way. */
+ * session/session-reader.h does. _set_flushing(), _update() and the _get_
+ * calls may be made while another call is under way. */
 
 #pragma once
 
-#include "session/session-reader.h"
+#include "adaptive/presentation.h"
 
 typedef struct McInput McInput;
 
@@ -24,6 +24,8 @@ void mc_input_seek (McInput *self, guint64 offset, guint64 end);
 void mc_input_set_flushing (McInput *self, gboolean flushing);
 void mc_input_update (McInput *self, const McSettings *settings);
 void mc_input_get_info (McInput *self, McReaderInfo *info);
+/* All zero unless it is HLS or DASH. */
+void mc_input_get_status (McInput *self, McPresentationStatus *status);
 /* The URI that relative ones in the content start from, or NULL when that is
  * the location. */
 gchar *mc_input_get_uri (McInput *self);

@@ -124,6 +124,9 @@ serve (McGatewayStream *stream, McResponse *response)
   else if (part.manifest)
     mc_response_send (
         response, part.manifest->rewritten, part.manifest->content_type);
+  else if (part.body)
+    mc_response_send (response, part.body, mc_media_type_guess (NULL, name));
+  g_clear_pointer (&part.body, g_bytes_unref);
 }
 
 static gboolean
@@ -330,6 +333,15 @@ gboolean
 mc_gateway_stream_is_adaptive (McGatewayStream *stream)
 {
   return stream->presentation != NULL;
+}
+
+void
+mc_gateway_stream_get_status (
+    McGatewayStream *stream, McPresentationStatus *status)
+{
+  *status = (McPresentationStatus){ 0 };
+  if (stream->presentation)
+    mc_presentation_get_status (stream->presentation, status);
 }
 
 const GError *

@@ -35,6 +35,9 @@ void mc_gateway_stream_update (
 /* Whether it is HLS or DASH: at once for a URL that ends in .m3u8 or .mpd,
  * otherwise from its first response on. */
 gboolean mc_gateway_stream_is_adaptive (McGatewayStream *stream);
+/* All zero unless it is HLS or DASH. */
+void mc_gateway_stream_get_status (
+    McGatewayStream *stream, McPresentationStatus *status);
 /* Why the latest response failed; NULL if it did not. */
 const GError *mc_gateway_stream_get_error (McGatewayStream *stream);
 

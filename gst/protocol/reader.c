@@ -92,8 +92,8 @@ mc_reader_open (
   reader->claim = (McClaim){ &reader->cursor,
     .account = config->account ? mc_account_ref (config->account) : NULL,
     .joins_by_name = !config->content_id, .live = config->live };
-  reader->wait =
-      (McWait){ &node->content, reader->name, config->stall_timeout_us };
+  reader->wait = (McWait){ &node->content, reader->name,
+    config->stall_timeout_us, config->patient, config->started };
   mc_reader_set_distance (reader, config->distance);
   mc_reader_seek (reader, config->offset, config->end);
   g_ptr_array_add (node->readers, reader);
@@ -309,6 +309,7 @@ mc_reader_read (McReader *reader, gsize max_size, McTime now, GBytes **bytes,
 
   mc_cursor_advance (&reader->cursor, g_bytes_get_size (*bytes));
   reader->wait.hopeless_since = 0;
+  reader->wait.started = TRUE;
   if (discont)
     *discont = reader->cursor.discont;
   reader->cursor.discont = FALSE;
@@ -330,6 +331,9 @@ mc_reader_get_info (McReader *reader, McReaderInfo *info)
 
   *info = (McReaderInfo){ .size = MC_SIZE_UNKNOWN,
     .position = reader->cursor.position };
+  if (reader->cursor.blocked)
+    info->waiting_for = mc_wait_describe (
+        &reader->wait, reader->supply, mc_cursor_awaited (&reader->cursor));
   if (!stream || stream->version.n_tags == 0)
     return;
 

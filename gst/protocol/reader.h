@@ -34,6 +34,10 @@ typedef struct {
   guint64 read_ahead_bytes;
   /* How long a read may wait with no progress; 0 is for ever. */
   McTime stall_timeout_us;
+  /* Once it has `started`, that time does not run while links are down. */
+  gboolean patient;
+  /* It continues what has delivered something. Its own first byte sets this. */
+  gboolean started;
 } McReaderConfig;
 
 typedef struct {
@@ -47,6 +51,8 @@ typedef struct {
   guint64 ready_bytes; /* held without a gap from `position` on */
   guint64 held_bytes;
   guint64 uplink_bytes, group_bytes; /* by where they came from */
+  /* Static. NULL unless a read has waited long enough for a user to ask. */
+  const gchar *waiting_for;
 } McReaderInfo;
 
 typedef enum {

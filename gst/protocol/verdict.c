@@ -62,6 +62,17 @@ describe_stall (const McSupply *supply, guint32 segment)
   return "No device in the group has the data or can fetch it.";
 }
 
+const gchar *
+mc_wait_describe (const McWait *wait, const McSupply *supply, guint32 segment)
+{
+  if (wait->content->core->now < wait->since + MC_STALL_LOG_US)
+    return NULL;
+  if (!supply)
+    return "a device that offers the stream";
+  return mc_stream_is_held (supply->stream, segment) ? "the local network"
+                                                     : "an uplink";
+}
+
 static gboolean
 is_hopeless (
     McWait *wait, const McSupply *supply, guint32 segment, GError **error)

@@ -12,6 +12,7 @@ typedef struct {
   McContent *content;
   const gchar *name; /* of its stream */
   McTime stall_timeout_us;
+  gboolean patient, started; /* see McReaderConfig */
   McTime since, hopeless_since, logged_at;
 } McWait;
 
@@ -19,5 +20,8 @@ typedef struct {
  * while nobody offers the name. */
 gboolean mc_wait_is_over (
     McWait *wait, const McSupply *supply, guint32 segment, GError **error);
+/* See McReaderInfo.waiting_for. */
+const gchar *mc_wait_describe (
+    const McWait *wait, const McSupply *supply, guint32 segment);
 /* See mc_reader_is_needed(). */
 gboolean mc_stream_is_needed (McStream *stream, McTime *leaving_since);

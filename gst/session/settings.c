@@ -23,6 +23,8 @@
 
 #define DAY 86400
 #define MAX_TEXT 4096
+#define MAX_KBPS 1000000
+#define MAX_LINES 16384
 
 static const gchar *const link_modes[] = { "auto", "multicast", "overhear",
   "unicast", NULL };
@@ -106,6 +108,18 @@ static const McSetting table[] = {
       MC_SETTING_BYTES, READING, FIELD (read_ahead), "32MiB", 1, G_MAXUINT64 },
   { "stall-timeout", "Seconds without progress before an error (0: never)",
       MC_SETTING_SECONDS, READING, FIELD (stall_timeout), "30", 0, DAY },
+  { "max-bitrate", "Highest rendition of HLS or DASH, in kbit/s (0: any)",
+      MC_SETTING_COUNT, READING | MUTABLE, FIELD (max_bitrate), "0", 0,
+      MAX_KBPS },
+  { "min-bitrate", "Lowest rendition of HLS or DASH, in kbit/s (0: any)",
+      MC_SETTING_COUNT, READING | MUTABLE, FIELD (min_bitrate), "0", 0,
+      MAX_KBPS },
+  { "max-height", "Highest rendition of HLS or DASH, in lines (0: any)",
+      MC_SETTING_COUNT, READING | MUTABLE, FIELD (max_height), "0", 0,
+      MAX_LINES },
+  { "min-height", "Lowest rendition of HLS or DASH, in lines (0: any)",
+      MC_SETTING_COUNT, READING | MUTABLE, FIELD (min_height), "0", 0,
+      MAX_LINES },
 
   { "min-devices", "Other devices to wait for before starting",
       MC_SETTING_COUNT, SHARING, FIELD (min_devices), "0", 0,

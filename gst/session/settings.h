@@ -51,6 +51,7 @@ typedef struct {
   gdouble backlog;
   guint64 read_ahead;
   gdouble stall_timeout;
+  guint min_bitrate, max_bitrate, min_height, max_height; /* 0: no limit */
 
   /* Sharing */
   guint min_devices;
