@@ -13,3 +13,6 @@ foreach line : fs.read('test_testbed.py').split('\n')
       priority: 1, timeout: 180)
   endif
 endforeach
+
+test('testbed-journey', python, args: [unit, files('test_journey.py')],
+  suite: ['testbed', 'once'])

@@ -15,6 +15,7 @@ SOUP = f"{LAUNCH} souphttpsrc location={{url}} ! filesink location={{out}}"
 LIBTORRENT = (shlex.join([sys.executable, str(HERE / "bittorrent.py")])
               + " {url} {out} {host} {hosts} {source}")
 AGENT = shlex.join([sys.executable, str(HERE / "agent.py")])
+VIEWER = shlex.join([sys.executable, str(HERE / "viewer.py")])
 
 
 def fetch(properties: str = "", then: str = "", location: str = "{url}",

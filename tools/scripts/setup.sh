@@ -17,7 +17,8 @@ TEST_PACKAGES="$DEMO_PACKAGES
   curl dbus-daemon ffmpeg groff-base iproute2 man-db nginx openssl time"
 
 BENCHMARK_PACKAGES="$TEST_PACKAGES
-  python3-libtorrent python3-matplotlib udpcast uftp"
+  gir1.2-gstreamer-1.0 python3-gi python3-libtorrent python3-matplotlib
+  udpcast uftp"
 
 # Installs those of the packages in $1 that are missing.
 install_missing() {
