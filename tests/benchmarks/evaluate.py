@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Reproduce the paper's evaluation, and rewrite the tables and plots of docs/results.md.
+"""Measure the journeys and the paper's evaluation, and rewrite docs/results.md and its plots.
 
 Needs root, a build and a quiet machine. tools/evaluate installs and builds first.
 """
@@ -13,17 +13,19 @@ import sys
 import time
 from pathlib import Path
 
+import journeys
 import runner
 from page import Page
-from scenarios import BUILD_DIR
-from sections import SECTIONS, Results
+from scenarios import BUILD_DIR, traces
+from section import Results, Section
+from sections import SECTIONS
 from testbed import SOURCE_DIR, missing
 
 RAW = BUILD_DIR / "evaluation.json"
 
 
-def measure(names: list[str], slots: int) -> Results:
-    named = {name: jobs for section in names for name, jobs in SECTIONS[section].jobs.items()}
+def measure(sections: list[Section], slots: int) -> Results:
+    named = {name: jobs for section in sections for name, jobs in section.jobs.items()}
     owners, jobs = zip(*((name, job) for name, jobs in named.items() for job in jobs))
     results: Results = {name: [] for name in named}
     start = time.monotonic()
@@ -42,28 +44,31 @@ def machine() -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", default=list(SECTIONS),
-                        help=f"of {', '.join(SECTIONS)} (default: all)")
+    known = ["journeys", *SECTIONS]
+    parser.add_argument("sections", nargs="*", default=known,
+                        help=f"of {', '.join(known)} (default: all)")
+    traces.add_option(parser)
     parser.add_argument("-j", "--jobs", type=int, default=12, help="waiting testbeds side by side")
     parser.add_argument("--redraw", action="store_true",
                         help="measure nothing; use the results kept in the build folder")
     args = parser.parse_args()
-    if unknown := set(args.sections) - set(SECTIONS):
+    if unknown := set(args.sections) - set(known):
         parser.error(f"no section is called {min(unknown)}")
     if not args.redraw and (reason := missing()):
         parser.error(reason)
 
+    sections = {name: SECTIONS.get(name) or journeys.section(args.traces) for name in args.sections}
     page = Page(SOURCE_DIR / "docs" / "results.md")
     results = json.loads(RAW.read_text()) if RAW.exists() else {}
     if not args.redraw:
-        results.update(measure(args.sections, args.jobs))
+        results.update(measure(list(sections.values()), args.jobs))
         RAW.write_text(json.dumps(results))
         page.replace("machine", f"Measured on: {machine()}.")
-    names = [name for section in args.sections for name in SECTIONS[section].jobs]
+    names = [name for section in sections.values() for name in section.jobs]
     if unmeasured := [name for name in names if name not in results]:
         parser.error(f"{RAW} has no result for '{unmeasured[0]}'")
-    for section in args.sections:
-        page.replace(section, SECTIONS[section].show(results, page))
+    for name, section in sections.items():
+        page.replace(name, section.show(results, page))
     print(f"Wrote {page.path}; each run is in {RAW}.")
     return 0 if all(run["ok"] for name in names for run in results[name]) else 1
 

@@ -11,12 +11,13 @@ import operator
 import sys
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from statistics import median_low
 
 import runner
 import scenarios as s
 from runner import ALONE, BUSY, WAITING, Job, Result
-from scenarios import Air, Group
+from scenarios import Air, Group, Journey, traces
 from testbed import missing
 
 COMPARE = {">=": operator.ge, "<=": operator.le, "<": operator.lt}
@@ -116,6 +117,26 @@ ROWS = [
         "gbit >= 1", weight=ALONE, seconds=8),
 ]
 
+LINKS_OF_A = "3g-2010-09-13_1046@200", "3g-2010-09-21_1622@100", "3g-2011-02-11_1618@150", "0"
+LINKS_OF_4G = "4g-train_0002@100", "4g-train_0003@200", "4g-tram_0002@50", "0"
+
+
+def travelling_rows(folder: Path | None) -> list[Row]:
+    """The rows that the evaluation shows with the journeys. `folder` has recorded traces."""
+    return [
+        row("changing-3g", "A file that journey A's links can just carry in 60 s",
+            s.changing_links, "share_of_offered >= 0.91", "cell_copies <= 1.06", seconds=70,
+            journey=Journey(LINKS_OF_A, folder, 60)),
+        row("changing-4g", "The same in 30 s on three 4G links, with 200 Mbit/s of air",
+            s.changing_links, "share_of_offered >= 0.80", "cell_copies <= 1.06", seconds=35,
+            weight=ALONE, journey=Journey(LINKS_OF_4G, folder, 30, air=Air(200_000, loss=0.03))),
+        row("tunnel", "9 MB, two links of 3 Mbit/s and one without; both down from second 4 to 54",
+            s.tunnel, "seconds <= 66", seconds=66, start=4, end=54,
+            group=Group((3000, 3000, 0), size=9_000_000, timeout=120)),
+        row("held", "A late start at, and a seek to, what a neighbour holds, over souphttpsrc's",
+            s.held_by_neighbour, "first_ratio <= 0.5", "seek_ratio <= 0.5", weight=2, seconds=40),
+    ]
+
 
 def report(each: Row, result: Result, logs: bool) -> bool:
     verdicts = each.verdicts(result)
@@ -142,12 +163,14 @@ def main() -> int:
                         help="further properties for the elements, as 'link-mode=unicast'")
     parser.add_argument("--logs", action="store_true", help="print each device's output")
     parser.add_argument("--json", action="store_true", help="print one JSON line for each run")
+    traces.add_option(parser)
     args = parser.parse_args()
 
+    known = ROWS + travelling_rows(args.traces)
     for pattern in args.rows:
-        if not fnmatch.filter([each.name for each in ROWS], pattern):
+        if not fnmatch.filter([each.name for each in known], pattern):
             parser.error(f"no row is called {pattern}; see --list")
-    rows = [each for each in ROWS if any(fnmatch.fnmatch(each.name, p) for p in args.rows)]
+    rows = [each for each in known if any(fnmatch.fnmatch(each.name, p) for p in args.rows)]
     if args.list:
         for each in rows:
             print(f"{each.name:18}{each.about}: {', '.join(each.targets)}")

@@ -17,6 +17,7 @@ STYLE = {
     "axes.spines.top": False, "axes.spines.right": False, "lines.markersize": 4,
     "legend.frameon": False, "svg.fonttype": "none", "svg.hashsalt": "microcast",
 }
+LEGEND_INCHES = 0.279
 
 
 def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -39,16 +40,18 @@ class Page:
         self.path.write_text(page)
 
     @contextmanager
-    def plot(self, name: str, panels: int) -> Iterator[list]:
-        """Axes side by side, saved with one legend for all: that of the first."""
+    def plot(self, name: str, panels: int, rows: int = 1,
+             inches: tuple[float, float] = (3.3, 3.1)) -> Iterator[list]:
+        """Rows of axes side by side, saved with one legend for all: that of the first."""
         with matplotlib.rc_context(STYLE):
-            figure = Figure((max(3.3 * panels, 5.5), 3.1), layout="constrained")
-            axes = list(figure.subplots(1, panels, squeeze=False)[0])
+            figure = Figure((max(inches[0] * panels, 5.5), inches[1] * rows), layout="constrained")
+            axes = list(figure.subplots(rows, panels, squeeze=False).flat)
             yield axes
             for each in axes:
-                if each.get_yscale() == "linear":
+                if each.get_yscale() == "linear" and each.get_autoscaley_on():
                     each.set_ylim(bottom=0)
-            figure.get_layout_engine().set(rect=(0, 0.09, 1, 0.91))
+            legend = LEGEND_INCHES / figure.get_figheight()
+            figure.get_layout_engine().set(rect=(0, legend, 1, 1 - legend))
             figure.legend(*axes[0].get_legend_handles_labels(), loc="lower center", ncol=5)
             (self.path.parent / "plots").mkdir(exist_ok=True)
             figure.savefig(self.path.parent / "plots" / f"{name}.svg", metadata={"Date": None})

@@ -11,7 +11,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from statistics import mean
 
@@ -21,6 +22,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "testbed"))
 
 import agent  # noqa: E402
 import programs  # noqa: E402
+import traces  # noqa: E402
+from journey import Journey  # noqa: E402
 from testbed import BUILD_DIR, TCP_PAYLOAD_SHARE, Air, Event, Testbed, download  # noqa: E402
 
 PAPER_CELLS = (480, 550, 600, 670, 0, 0, 0)
@@ -79,6 +82,45 @@ def edge_of_range(group: Group, loss: float, properties: str = "") -> Result:
     last = len(group.cells) - 1
     return transfer(group, programs.fetch(properties), ignore=[last],
                     events=[(0, lambda bed, _: bed.set_loss(last, loss))])
+
+
+def tunnel(group: Group, start: float, end: float, properties: str = "") -> Result:
+    """All links are down from second `start` to `end`."""
+    rates = [[0, kbit] for kbit in group.cells]
+    return transfer(group, programs.fetch(properties), events=[
+        (second, partial(traces.set_links, rates, up)) for up, second in enumerate((start, end))])
+
+
+def changing_links(journey: Journey, properties: str = "") -> Result:
+    """A file that the links can just carry in the journey's time."""
+    timeout = 4 * journey.seconds
+    rates = replace(journey, seconds=timeout).rates()
+    size = int(traces.offered_bytes(rates, journey.seconds))
+    group = Group(list(map(max, rates)), journey.air, size, journey.rtt_ms, timeout=timeout)
+    result = transfer(group, programs.fetch(properties), events=traces.as_events(rates))
+    if result.pop("share_of_links", None) is not None:  # that is of steady links
+        result["share_of_offered"] = round(size / traces.offered_bytes(rates, result["seconds"]), 3)
+    return result
+
+
+def plain_tcp(journey: Journey) -> Result:
+    """What one endless response on each link takes of what it offers in the journey's time."""
+    rates = journey.rates("alone")
+    offered = traces.offered_bytes(rates, journey.seconds)
+    with Testbed(list(map(max, rates)), journey.air, journey.rtt_ms) as bed:
+        url = bed.publish("film", b"")
+        os.truncate(bed.dir / "www" / "film", 2 * int(offered))
+        outs = [bed.dir / f"out-{host}" for host in range(len(rates))]
+        traces.set_links(rates, 0, bed)
+        start = time.monotonic()
+        for host, out in enumerate(outs):
+            bed.spawn(host, f"exec curl --silent --show-error --no-buffer --output {out} {url}")
+        for second in range(journey.seconds):
+            traces.set_links(rates, second, bed)
+            time.sleep(max(0, start + second + 1 - time.monotonic()))
+        received = sum(out.stat().st_size for out in outs if out.exists())
+        return {"ok": received > 0, "share_of_offered": round(received / offered, 3),
+                "logs": bed.logs()}
 
 
 def beside_tcp(group: Group, sender: int, properties: str = "") -> Result:
@@ -207,10 +249,30 @@ def _film() -> Path:
     return path
 
 
-def _first_frames(source: str, held_open: str, cells: Sequence[float]) -> Result:
-    """All devices start at one moment, and seek at another; the means of their waits."""
-    with Testbed(cells, Air()) as bed:
+def _hold_film(bed: Testbed, host: int, url: str, properties: str) -> None:
+    """The device fetches the whole film quickly, and then stays in the group."""
+    out, size = bed.dir / "held", _film().stat().st_size
+    bed.set_cell(host, 20_000)
+    bed.spawn(host, "exec " + programs.fetch(properties).format(url=url, out=out)
+              + " buffer-mode=unbuffered appsrc ! fakesink async=false")
+    deadline = time.monotonic() + 60
+    while not out.exists() or out.stat().st_size < size:
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"the neighbour never had the film\n{bed.logs()}")
+        time.sleep(0.1)
+    bed.set_cell(host, bed.cell_kbit[host])
+
+
+def _first_frames(source: str, held_open: str, cells: Sequence[float],
+                  holder: str | None = None) -> Result:
+    """All devices start at one moment, and seek at another; the means of their waits.
+
+    `holder` is the properties of one more device, with a link like the first, that has the film.
+    """
+    with Testbed([*cells, *cells[:holder is not None]], Air()) as bed:
         url = bed.publish("film.mp4", _film().read_bytes())
+        if holder is not None:
+            _hold_film(bed, len(cells), url, holder)
         start = time.monotonic() + 5
         processes = [
             bed.spawn(host, shlex.join([
@@ -225,6 +287,15 @@ def _first_frames(source: str, held_open: str, cells: Sequence[float]) -> Result
                                for key in waits[0]}}
 
 
+def _over_souphttpsrc(result: Result, peer: Result) -> Result:
+    if not peer["ok"]:
+        return peer
+    for key in ("first", "seek") if result["ok"] else ():
+        result[f"souphttpsrc_{key}_seconds"] = peer[f"{key}_seconds"]
+        result[f"{key}_ratio"] = round(result[f"{key}_seconds"] / peer[f"{key}_seconds"], 3)
+    return result
+
+
 def first_frame(formed: bool, properties: str = "") -> Result:
     """Against souphttpsrc on the same links. A formed group has nothing of the film yet."""
     cells, ours = PAPER_CELLS[:4], f"microcastsrc interface=wlan0 {properties}"
@@ -233,12 +304,14 @@ def first_frame(formed: bool, properties: str = "") -> Result:
         result = _first_frames(ours + " location={url}", ours + " location=microcast://idle", cells)
     else:
         result = _first_frames(ours + " location={url} group=alone-{host}", "", cells)
-    if not peer["ok"]:
-        return peer
-    for key in ("first", "seek") if result["ok"] else ():
-        result[f"souphttpsrc_{key}_seconds"] = peer[f"{key}_seconds"]
-        result[f"{key}_ratio"] = round(result[f"{key}_seconds"] / peer[f"{key}_seconds"], 3)
-    return result
+    return _over_souphttpsrc(result, peer)
+
+
+def held_by_neighbour(properties: str = "") -> Result:
+    """A device that is in no group yet starts late on a film that its neighbour has."""
+    cells, ours = PAPER_CELLS[1:2], f"microcastsrc interface=wlan0 {properties} location={{url}}"
+    return _over_souphttpsrc(_first_frames(ours, "", cells, holder=properties),
+                             _first_frames("souphttpsrc location={url}", "", cells))
 
 
 def equal_split(group: Group) -> Result:

@@ -1,12 +1,7 @@
-"""The sections of the evaluation: what each runs, and how it shows the results.
-
-A section's `jobs` are named, and sections that give one name share the runs. Its `show` gets a
-list of results for each name, and returns Markdown.
-"""
+"""The sections of the evaluation on steady links: what each runs, and how it shows the results."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from statistics import median
 
@@ -14,31 +9,9 @@ import figures
 import models
 import scenarios as s
 from page import Page, table
-from runner import ALONE, BUSY, Job, Result
+from runner import ALONE, BUSY, Job
 from scenarios import PAPER_CELLS, Air, Group, programs
-
-Results = dict[str, list[Result]]
-RUNS = 3
-
-
-@dataclass(frozen=True)
-class Section:
-    jobs: dict[str, list[Job]]
-    show: Callable[[Results, Page], str]
-
-
-def middle(runs: list[Result], figure: str) -> float:
-    """The median over the runs that finished; NaN, which plots leave out, if none did."""
-    return median([run[figure] for run in runs if run["ok"]] or [math.nan])
-
-
-def spread(runs: list[Result], figure: str, digits: int = 2) -> str:
-    values = [run[figure] for run in runs if run["ok"]]
-    if not values:
-        return "did not finish"
-    low, mid, high = (f"{value:.{digits}f}" for value in (min(values), median(values), max(values)))
-    return (mid + (f" ({low} to {high})" if low != high else "")
-            + (f", {len(runs) - len(values)} unfinished" if len(values) < len(runs) else ""))
+from section import RUNS, Results, Section, middle, spread
 
 
 def ours(group: Group, distributor: str = "nc-p2") -> Job:
