@@ -8,15 +8,29 @@ FPS = 25
 BITS = 16
 
 
-def make_video(path: Path, seconds: int, *encoder_options: str) -> bytes:
+def make_video(path: Path, seconds: int, *encoder_options: str, height: int = 32) -> bytes:
     bars = bytes(255 * (number >> bit & 1)
                  for number in range(seconds * FPS) for bit in range(BITS))
     subprocess.run(
         ["ffmpeg", "-v", "error", "-y", "-f", "rawvideo", "-pix_fmt", "gray", "-s", f"{BITS}x1",
-         "-r", str(FPS), "-i", "-", "-vf", f"scale={8 * BITS}:32:flags=neighbor",
+         "-r", str(FPS), "-i", "-", "-vf", f"scale={8 * BITS}:{height}:flags=neighbor",
          "-pix_fmt", "yuv420p", "-c:v", "libx264", "-preset", "ultrafast", "-g", str(FPS),
          *encoder_options, str(path)], input=bars, check=True)
     return path.read_bytes()
+
+
+def make_ladder(folder: Path, seconds: int, kbit_by_height: dict[int, int]) -> dict[str, bytes]:
+    """HLS by file name: master.m3u8, and fragments of a second called vHEIGHT-NUMBER.ts."""
+    folder.mkdir()
+    master = "#EXTM3U\n"
+    for height, kbit in kbit_by_height.items():
+        make_video(folder / f"v{height}-.m3u8", seconds, "-b:v", f"{kbit}k", "-x264-params",
+                   f"nal-hrd=cbr:vbv-bufsize={kbit}", "-hls_time", "1", "-hls_playlist_type", "vod",
+                   height=height)
+        master += (f"#EXT-X-STREAM-INF:BANDWIDTH={kbit * 1000},RESOLUTION={8 * BITS}x{height}\n"
+                   f"v{height}-.m3u8\n")
+    (folder / "master.m3u8").write_text(master)
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def sink_option(sink: str) -> str:

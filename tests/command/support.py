@@ -85,6 +85,9 @@ class Origin(http.server.ThreadingHTTPServer):
         self.files[name] = data
         return f"http://127.0.0.1:{self.server_port}/{urllib.parse.quote(name, safe='')}"
 
+    def publish_ladder(self, files):
+        return {name: self.publish(name, data) for name, data in files.items()}["master.m3u8"]
+
     def hold_from(self, limit=float("inf")):
         with self.changed:
             self.limit = limit

@@ -106,6 +106,16 @@ class Get(GroupTest):
         terminal.expect(re.compile(rb"The same command resumes film.mp4"))
         self.assertEqual(terminal.process.wait(), -signal.SIGINT)
 
+    def test_says_what_it_waits_for(self):
+        url = self.origin.publish("film.mp4", FILM)
+        self.origin.hold_from(HELD_FROM)
+        device = self.start("get", "--stats-interval=0.1", url)
+        terminal = Terminal(self, "get", "-o", "other", url)
+        device.expect("progress", lambda event: event["waiting-for"] == "an uplink")
+        terminal.expect(re.compile(rb"\d+% \[#+\.+\] [^\r]* MB +waiting for an uplink"))
+        self.origin.hold_from()
+        device.expect("done")
+
     def test_a_device_that_does_not_contribute_is_served(self):
         url = self.origin.publish("film.mp4", FILM)
         self.origin.hold_from(HELD_FROM)

@@ -136,6 +136,12 @@ class Page(GroupTest):
             page.find(f"[name={name}]").send_keys(keys)
             wait_for(lambda: self.server.state()["settings"][name] == value, value)
 
+        self.server.call("PATCH", "settings", {"max-bitrate": 1500})
+        page.wait_for_text("#hourly-data", "675\u00a0MB an hour")
+        self.assertEqual(page.text("[name=max-bitrate] :checked"), "1.5\u00a0Mbit/s")
+        page.find("[name=max-height]").send_keys("4")
+        wait_for(lambda: self.server.state()["settings"]["max-height"] == 480, "the cap")
+
         self.assertEqual(self.server.device.stop(), 0)
         page.wait_for_text("#offline", "No answer")
 

@@ -82,6 +82,8 @@ class Guards(GroupTest):
                 ("PATCH", "settings", {"contribute": [1]}, 400, "page sets"),
                 ("PATCH", "settings", {"contribute": False, "link-mode": "a"}, 400, "link-mode"),
                 ("PATCH", "settings", {"interface": "absent0"}, 400, "absent0"),
+                ("PATCH", "settings", {"max-height": "720"}, 400, "whole number"),
+                ("PATCH", "settings", {"max-height": 720, "max-bitrate": -1}, 400, "max-bitrate"),
                 ("DELETE", "streams/7", None, 404, "no longer"),
                 ("GET", "streams", None, 404, "nothing")]:
             with self.subTest(path=path, cause=cause):

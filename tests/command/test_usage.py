@@ -29,6 +29,10 @@ class Usage(GroupTest):
         self.assertIn("--uplink-budget=", reading)
         self.assertNotIn("--uplink-budget=", sharing)
         self.assertNotIn("--min-devices=", reading)
+        for option in "--max-bitrate=", "--min-bitrate=", "--max-height=", "--min-height=":
+            self.assertNotIn(option, reading)
+            for command in "play", "serve":
+                self.assertIn(option, self.microcast(command, "--help-settings").stdout)
 
     def test_the_manual_has_every_option_and_no_other(self):
         manual = set(re.findall(r"--[a-z][a-z-]+", MANUAL.read_text().replace("\\-", "-")))

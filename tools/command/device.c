@@ -24,6 +24,8 @@ struct McDevice {
 
 static const gchar *const page_settings[] = { "interface", "link-mode",
   "distributor", "contribute", NULL };
+static const gchar *const page_limits[] = { "max-bitrate", "max-height",
+  "min-bitrate", "min-height", NULL };
 
 static void
 on_notice (gpointer user, const gchar *message)
@@ -147,16 +149,40 @@ parse_change (
 {
   GType type = json_node_get_value_type (value);
 
+  if (g_strv_contains (page_limits, name) && type == G_TYPE_INT64) {
+    g_autofree gchar *number =
+        g_strdup_printf ("%" G_GINT64_FORMAT, json_node_get_int (value));
+
+    return mc_settings_parse (settings, name, number, error);
+  }
   if (!g_strv_contains (page_settings, name) ||
       (type != G_TYPE_STRING && type != G_TYPE_BOOLEAN))
     return MC_REFUSE (error,
-        "The page sets interface, link-mode and distributor to a string, and "
-        "contribute to true or false.");
+        "The page sets interface, link-mode and distributor to a string, "
+        "contribute to true or false, and max-bitrate, max-height, min-bitrate "
+        "and min-height to a whole number.");
   if (type == G_TYPE_STRING)
     return mc_settings_parse (
         settings, name, json_node_get_string (value), error);
   return mc_settings_parse (
       settings, name, json_node_get_boolean (value) ? "true" : "false", error);
+}
+
+static void
+apply_settings (McDevice *device)
+{
+  McMembership *membership = &device->membership;
+
+  mc_session_set_link_mode (
+      membership->session, membership->settings->link_mode);
+  mc_session_update_account (
+      membership->session, membership->account, membership->settings);
+  for (guint i = 0; i < device->entries->len; i++) {
+    McEntry *entry = device->entries->pdata[i];
+
+    if (entry->served)
+      mc_gateway_stream_update (entry->served, membership->settings);
+  }
 }
 
 gboolean
@@ -180,14 +206,10 @@ mc_device_configure (McDevice *device, JsonObject *changes, GError **error)
 
   mc_settings_free (membership->settings);
   membership->settings = g_steal_pointer (&settings);
-  if (session) {
+  if (session)
     move_to (device, session);
-  } else {
-    mc_session_set_link_mode (
-        membership->session, membership->settings->link_mode);
-    mc_session_update_account (
-        membership->session, membership->account, membership->settings);
-  }
+  else
+    apply_settings (device);
   return TRUE;
 }
 
@@ -298,6 +320,10 @@ describe_settings (const McSettings *settings)
   mc_json_set_text (object, "distributor",
       mc_setting_find ("distributor")->choices[settings->distributor]);
   json_object_set_boolean_member (object, "contribute", settings->contribute);
+  json_object_set_int_member (object, "max-bitrate", settings->max_bitrate);
+  json_object_set_int_member (object, "max-height", settings->max_height);
+  json_object_set_int_member (object, "min-bitrate", settings->min_bitrate);
+  json_object_set_int_member (object, "min-height", settings->min_height);
   return object;
 }
 

@@ -18,9 +18,9 @@ void mc_device_free (McDevice *device);
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (McDevice, mc_device_free)
 
-/* Takes any of `interface`, `link-mode`, `distributor` and `contribute`. A new
- * interface or distributor means leaving the group and joining again. A
- * failure changes nothing. */
+/* Takes any of `interface`, `link-mode`, `distributor`, `contribute` and the
+ * bounds on the rendition. A new interface or distributor means leaving the
+ * group and joining again. A failure changes nothing. */
 gboolean mc_device_configure (
     McDevice *device, JsonObject *changes, GError **error);
 

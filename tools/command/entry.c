@@ -7,6 +7,7 @@
 
 #include "options.h"
 #include "output.h"
+#include "rendition.h"
 
 McEntry *
 mc_entry_new (
@@ -186,6 +187,18 @@ get_state (const McEntry *entry)
       : "ready";
 }
 
+static void
+add_status (const McEntry *entry, JsonObject *object)
+{
+  McPresentationStatus status = { 0 };
+
+  if (entry->served)
+    mc_gateway_stream_get_status (entry->served, &status);
+  if (entry->reader && !status.waiting_for)
+    status.waiting_for = entry->info.waiting_for;
+  mc_rendition_add_to_json (&status, object);
+}
+
 JsonObject *
 mc_entry_to_json (McEntry *entry)
 {
@@ -209,5 +222,6 @@ mc_entry_to_json (McEntry *entry)
   mc_json_set_size (object, "size", entry->info.size);
   json_object_set_int_member (object, "held-bytes", entry->info.held_bytes);
   mc_json_set_text (object, "map", entry->map);
+  add_status (entry, object);
   return object;
 }

@@ -119,8 +119,12 @@ show_bar (const Reading *reading)
   g_autofree gchar *group = mc_format_rate (reading->group_bps);
   g_autoptr (GString) line = g_string_new (NULL);
 
-  g_string_printf (line, "%8s  own %11s  group of %u %11s", done, own,
-      reading->devices, group);
+  /* Both are as wide, so that the bar stays as it is. */
+  if (info->waiting_for)
+    g_string_printf (line, "%8s  waiting for %-27s", done, info->waiting_for);
+  else
+    g_string_printf (line, "%8s  own %11s  group of %u %11s", done, own,
+        reading->devices, group);
   if (info->size != MC_SIZE_UNKNOWN && info->size > 0) {
     gdouble part = (gdouble) info->position / info->size;
     g_autofree gchar *left = reading->group_bps < 1000
@@ -155,6 +159,7 @@ print_event (const Reading *reading)
   json_object_set_int_member (event, "own-rate", reading->own_bps);
   json_object_set_int_member (event, "group-rate", reading->group_bps);
   json_object_set_int_member (event, "devices", reading->devices);
+  mc_json_set_text (event, "waiting-for", reading->info.waiting_for);
   mc_json_print (event);
 }
 
@@ -307,6 +312,8 @@ const McSubcommand mc_get_command = {
   .summary = "Download with the group, or resume a download",
   .options = options,
   .setting_flags = MC_SETTING_READING,
+  .unused_settings = (const gchar *const[]){ "max-bitrate", "max-height",
+      "min-bitrate", "min-height", NULL },
   .operand_is_location = TRUE,
   .run = run,
 };

@@ -4,11 +4,14 @@
 
 #include "controls.h"
 #include "output.h"
+#include "rendition.h"
 #include "sync.h"
 
 #define TICK_MS 200
 /* A seek past the end lands this far before it. */
 #define LAST_MOMENT (500 * GST_MSECOND)
+/* Until then the status line names the keys, in place of the rendition. */
+#define HINT_TIME (3 * GST_SECOND)
 
 static gboolean in_sync;
 static gchar *video_sink, *audio_sink;
@@ -31,6 +34,7 @@ typedef struct {
   McPlayStatus alone; /* without `sync` */
   McPlayStatus reported;
   const gchar *reported_state;
+  McPresentationStatus stream; /* as of the last tick */
 } Playback;
 
 static McPlayStatus
@@ -82,7 +86,12 @@ show_line (Playback *playback, const McPlayStatus *status)
   g_autofree gchar *position =
       mc_format_seconds (status->position / GST_SECOND);
   g_autofree gchar *total = mc_format_seconds (duration / GST_SECOND);
+  g_autofree gchar *details = mc_rendition_describe (&playback->stream);
   g_autoptr (GString) line = g_string_new (position);
+  gboolean hints = playback->controls &&
+      mc_controls_are_keys (playback->controls) &&
+      !playback->stream.waiting_for &&
+      (!*details || status->position < HINT_TIME);
 
   if (GST_CLOCK_TIME_IS_VALID (duration))
     g_string_append_printf (line, " / %s", total);
@@ -90,8 +99,8 @@ show_line (Playback *playback, const McPlayStatus *status)
   if (in_sync)
     g_string_append_printf (line, "  %u screen%s", status->screens,
         status->screens == 1 ? "" : "s");
-  if (playback->controls && mc_controls_are_keys (playback->controls))
-    g_string_append (line, "  (space pauses, arrows seek, q quits)");
+  g_string_append_printf (
+      line, "  %s", hints ? "(space pauses, arrows seek, q quits)" : details);
   mc_status_show (line->str);
 }
 
@@ -178,6 +187,36 @@ update (gpointer user)
   return G_SOURCE_CONTINUE;
 }
 
+static void
+print_stream_event (const Playback *playback, const gchar *name)
+{
+  JsonObject *event = mc_json_new_event (name);
+
+  json_object_set_double_member (
+      event, "position", (gdouble) playback->reported.position / GST_SECOND);
+  mc_rendition_add_to_json (&playback->stream, event);
+  mc_json_print (event);
+}
+
+static gboolean
+on_tick (gpointer user)
+{
+  Playback *playback = user;
+  g_autoptr (GstStructure) stats = mc_player_get_stats (playback->player);
+  const McPresentationStatus before = playback->stream;
+
+  if (stats)
+    playback->stream = mc_rendition_from_stats (stats);
+  update (playback);
+  if (!playback->command->json)
+    return G_SOURCE_CONTINUE;
+  if (!mc_rendition_is_same (&before, &playback->stream))
+    print_stream_event (playback, "rendition");
+  if (g_strcmp0 (before.waiting_for, playback->stream.waiting_for) != 0)
+    print_stream_event (playback, "waiting");
+  return G_SOURCE_CONTINUE;
+}
+
 static gboolean
 run (McCommand *command, GError **error)
 {
@@ -198,7 +237,7 @@ run (McCommand *command, GError **error)
     playback.sync = mc_sync_new (command, session, player);
     watch = mc_session_watch (session, update, &playback);
   }
-  tick = g_timeout_add (TICK_MS, update, &playback);
+  tick = g_timeout_add (TICK_MS, on_tick, &playback);
 
   ok = mc_command_wait (command, MC_NEVER, error);
 

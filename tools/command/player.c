@@ -240,6 +240,18 @@ mc_player_get_duration (McPlayer *player)
   return query_time (player, gst_element_query_duration);
 }
 
+GstStructure *
+mc_player_get_stats (McPlayer *player)
+{
+  g_autoptr (GstElement) source = NULL;
+  GstStructure *stats = NULL;
+
+  g_object_get (player->pipeline, "source", &source, NULL);
+  if (source)
+    g_object_get (source, "stats", &stats, NULL);
+  return stats;
+}
+
 GstClockTime
 mc_player_get_origin (McPlayer *player)
 {

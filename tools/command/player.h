@@ -37,6 +37,8 @@ gboolean mc_player_can_seek (McPlayer *player);
 /* Both are GST_CLOCK_TIME_NONE when unknown. */
 GstClockTime mc_player_get_position (McPlayer *player);
 GstClockTime mc_player_get_duration (McPlayer *player);
+/* Its source's `stats`; NULL while it has none. */
+GstStructure *mc_player_get_stats (McPlayer *player);
 
 /* The position at running time 0, or GST_CLOCK_TIME_NONE. After a seek, it is
  * the one asked for if the demuxer can be exact; MPEG-TS lands near it. */

@@ -3,15 +3,26 @@
 // Polls the server for its state, and sends it what the forms ask for.
 
 import * as api from "./api.js";
-import { byId, setText } from "./dom.js";
+import { byId, formatBytes, formatRate, setText } from "./dom.js";
 import { renderGroup } from "./group.js";
 import { recordRates, renderCharts } from "./rates.js";
 import { renderStreams } from "./streams.js";
 
 const POLL_MS = 500;
 
+// The caps on the rendition that are on offer. 0 is none.
+const CAPS = {
+  "max-height": { steps: [1080, 720, 480, 360, 240], format: (n) => `${n}p` },
+  "max-bitrate": {
+    steps: [8000, 4000, 2000, 1000, 500],
+    format: (kbit) => formatRate(1000 * kbit),
+  },
+};
+
 const controls = [...byId("settings").querySelectorAll("[name]")];
 const valueKey = (control) => control.type === "checkbox" ? "checked" : "value";
+const valueOf = (control) =>
+  control.name in CAPS ? Number(control.value) : control[valueKey(control)];
 
 let timer;
 let latestPoll = 0;
@@ -24,24 +35,42 @@ function showLocked(locked) {
   if (arriving) byId("token").focus();
 }
 
+// `choices` are pairs of a value and its label.
+function setChoices(name, choices) {
+  const select = controls.find((control) => control.name === name);
+  const options = [...new Map(choices)]
+    .map(([value, label]) => new Option(label, value));
+  const join = (list) =>
+    [...list].map(({ value, text }) => [value, text]).join();
+  if (join(options) !== join(select.options))
+    select.replaceChildren(...options);
+}
+
+function renderCaps(settings) {
+  for (const [name, { steps, format }] of Object.entries(CAPS)) {
+    const values = [...steps, settings[name]].filter(Boolean);
+    setChoices(name, [[0, "Any"],
+      ...values.sort((a, b) => b - a).map((value) => [value, format(value)])]);
+  }
+  const hourly = (settings["max-bitrate"] * 1000 / 8) * 3600;
+  setText(byId("hourly-data"), hourly ? `Up to ${formatBytes(hourly)} an hour`
+    : "At most, for HLS and DASH");
+}
+
 function renderSettings(state) {
-  const select = controls.find((control) => control.name === "interface");
-  const choices = new Map([["", "Automatic"],
+  setChoices("interface", [["", "Automatic"],
     [state.settings.interface, state.settings.interface || "Automatic"],
     ...state.interfaces
       .filter(({ kind }) => !["cellular", "monitor"].includes(kind))
       .map(({ name, kind, up }) => [name, `${name} (${up ? kind : "down"})`])]);
-  if ([...choices.values()].join() !==
-      [...select.options].map((option) => option.text).join())
-    select.replaceChildren(
-      ...[...choices].map(([value, label]) => new Option(label, value)));
+  renderCaps(state.settings);
 
   setText(byId("link-reason"), `Now ${state["link-mode"]}`);
   byId("link-reason").title = state["link-reason"];
   if (changesUnderWay > 0) return;
   for (const control of controls) {
     // Assigning an equal value would still disturb an open menu.
-    if (control[valueKey(control)] !== state.settings[control.name])
+    if (valueOf(control) !== state.settings[control.name])
       control[valueKey(control)] = state.settings[control.name];
   }
 }
@@ -122,7 +151,7 @@ byId("share-file").onchange = ({ target }) => {
 
 byId("settings").onchange = ({ target }) => {
   changesUnderWay++;
-  const change = { [target.name]: target[valueKey(target)] };
+  const change = { [target.name]: valueOf(target) };
   act(api.call("PATCH", "settings", change).finally(() => changesUnderWay--),
     "settings-error");
 };

@@ -3,7 +3,9 @@
 // The streams that this device has open: player, buttons and segment maps.
 
 import { call } from "./api.js";
-import { byId, formatBytes, formatShare, renderList, setText } from "./dom.js";
+import {
+  byId, formatBytes, formatRate, formatShare, renderList, setText,
+} from "./dom.js";
 
 // By the letters of a stream's `map`.
 const CELLS = {
@@ -103,6 +105,24 @@ function describeProgress(stream) {
   return stream["held-bytes"] ? `${held} so far` : "";
 }
 
+// A fact that is not known is left out, with its label.
+function setFact(element, text) {
+  element.parentElement.hidden = !text;
+  setText(element, text || "");
+}
+
+function renderQuality(parts, stream) {
+  const { rate, height, reason } = stream.rendition ?? {};
+  const seconds = stream["seconds-in-hand"];
+  const awaited = stream["waiting-for"];
+  parts.quality.hidden = seconds === null;
+  setFact(parts.rendition, [height && `${height}p`, rate && formatRate(rate)]
+    .filter(Boolean).join(", "));
+  setFact(parts.inHand, `${Math.floor(seconds)}\u00a0s`);
+  setFact(parts.reason, reason);
+  setText(parts.waiting, awaited ? `Waiting for ${awaited}.` : "");
+}
+
 function setButton(button, verb, stream, onclick) {
   setText(button, verb);
   button.setAttribute("aria-label", `${verb} ${stream.title}`);
@@ -127,6 +147,7 @@ export function renderStreams(streams, act) {
     setText(parts.state, STATES[stream.state]);
     setText(parts.progress, describeProgress(stream));
     setText(parts.error, stream.error ?? "");
+    renderQuality(parts, stream);
     renderMap(parts, stream.map);
 
     parts.play.hidden = !stream.media;
