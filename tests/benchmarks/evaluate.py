@@ -61,6 +61,11 @@ def main() -> int:
     page = Page(SOURCE_DIR / "docs" / "results.md")
     results = json.loads(RAW.read_text()) if RAW.exists() else {}
     if not args.redraw:
+        try:
+            for section in sections.values():
+                section.prepare()
+        except (OSError, ValueError) as error:
+            parser.error(str(error))
         results.update(measure(list(sections.values()), args.jobs))
         RAW.write_text(json.dumps(results))
         page.replace("machine", f"Measured on: {machine()}.")

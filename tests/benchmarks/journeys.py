@@ -12,6 +12,7 @@ from runner import Job, Result
 from scenarios import Journey
 from section import RUNS, Results, Section, middle, spread
 
+import ladder
 import timeline
 from journey import travel
 
@@ -107,10 +108,18 @@ def show(rows: list[figures.Row], results: Results, page: Page) -> str:
         + "The mean over the journeys of the group's `kbit` over bonded's is "
         + marked(f"{overall:.2f}", overall >= LEAST_MEAN_RATIO) + ".\n\n"
         + show_rows(results, rows)
-        + table(["Journey", "Format", "Links, " + ("recorded" if recorded else "made up from seeds")],
+        + table(["Journey", "Format", f"Links, {'recorded' if recorded else 'seeded'}"],
                 [*([name, f"`{packaging}`", f"`{' '.join(links)}`"]
                    for name, (links, packaging) in JOURNEYS.items()),
                  ["`changing-4g`", "", f"`{' '.join(figures.LINKS_OF_4G)}`"]]))
+
+
+def prepare(folder: Path | None) -> None:
+    """A missing trace fails at once, and no film is encoded beside a measurement."""
+    for links in figures.LINKS_OF_4G, *(links for links, _ in JOURNEYS.values()):
+        Journey(links, folder).rates()
+    for _, packaging in JOURNEYS.values():
+        ladder.make(packaging)
 
 
 def section(folder: Path | None) -> Section:
@@ -124,4 +133,4 @@ def section(folder: Path | None) -> Section:
         jobs[row.name] = [row.job] * RUNS
         if journey := row.job.measure.keywords.get("journey"):
             jobs[f"{row.name} tcp"] = [Job(partial(s.plain_tcp, journey), journey.seconds, 2)]
-    return Section(jobs, partial(show, rows))
+    return Section(jobs, partial(show, rows), partial(prepare, folder))

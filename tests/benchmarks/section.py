@@ -1,7 +1,7 @@
 """A section of the evaluation, and the medians of its runs.
 
 A section's `jobs` are named, and sections that give one name share the runs. Its `show` gets a
-list of results for each name, and returns Markdown.
+list of results for each name, and returns Markdown. Its `prepare` runs before any job does.
 """
 
 import math
@@ -20,6 +20,7 @@ RUNS = 3
 class Section:
     jobs: dict[str, list[Job]]
     show: Callable[[Results, Page], str]
+    prepare: Callable[[], None] = lambda: None
 
 
 def middle(runs: list[Result], figure: str) -> float:
