@@ -6,6 +6,7 @@ from pathlib import Path
 FPS = 25
 # A frame is this many bars, one for each bit; the sink gives a byte for each.
 BITS = 16
+LADDER = {32: 100, 48: 200, 64: 400}  # kbit/s by height
 
 
 def make_video(path: Path, seconds: int, *encoder_options: str, height: int = 32) -> bytes:
@@ -19,11 +20,11 @@ def make_video(path: Path, seconds: int, *encoder_options: str, height: int = 32
     return path.read_bytes()
 
 
-def make_ladder(folder: Path, seconds: int, kbit_by_height: dict[int, int]) -> dict[str, bytes]:
+def make_ladder(folder: Path, seconds: int) -> dict[str, bytes]:
     """HLS by file name: master.m3u8, and fragments of a second called vHEIGHT-NUMBER.ts."""
     folder.mkdir()
     master = "#EXTM3U\n"
-    for height, kbit in kbit_by_height.items():
+    for height, kbit in LADDER.items():
         make_video(folder / f"v{height}-.m3u8", seconds, "-b:v", f"{kbit}k", "-x264-params",
                    f"nal-hrd=cbr:vbv-bufsize={kbit}", "-hls_time", "1", "-hls_playlist_type", "vod",
                    height=height)

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import urllib.parse
 
 from support import PATIENCE, wait_for
 
@@ -32,6 +33,13 @@ class Server:
 
     def state(self):
         return self.call("GET", "state")
+
+    def list_parts(self, path):
+        """The paths that an HLS playlist names."""
+        response = self.request("GET", path)
+        assert response.status == 200, (path, response.status, response.body)
+        return [urllib.parse.urlsplit(urllib.parse.urljoin(path, line)).path
+                for line in response.body.decode().splitlines() if line and line[0] != "#"]
 
     def wait_for_stream(self, state):
         """Returns the newest stream once it is in that state."""

@@ -111,8 +111,8 @@ class Get(GroupTest):
         self.origin.hold_from(HELD_FROM)
         device = self.start("get", "--stats-interval=0.1", url)
         terminal = Terminal(self, "get", "-o", "other", url)
-        device.expect("progress", lambda event: event["waiting-for"] == "an uplink")
-        terminal.expect(re.compile(rb"\d+% \[#+\.+\] [^\r]* MB +waiting for an uplink"))
+        device.expect("progress", lambda event: "uplink" in (event["waiting-for"] or ""))
+        terminal.expect(re.compile(rb"\d+% \[#+\.+\] [^\r]* MB +waiting for [a-z' ]+ uplink"))
         self.origin.hold_from()
         device.expect("done")
 

@@ -4,7 +4,7 @@ import random
 import unittest
 
 import browser
-from numbered import make_video
+from numbered import make_ladder, make_video
 from server import Server
 from support import GroupTest, wait_for
 
@@ -114,6 +114,19 @@ class Page(GroupTest):
             backgrounds.add(page.find("body").value_of_css_property("background-color"))
         self.assertEqual(len(backgrounds), 2)
 
+    def open_ladder(self):
+        """Returns the path of its first fragment."""
+        url = self.origin.publish_ladder(make_ladder(self.dir / "ladder", 8))
+        media = self.server.call("POST", "streams", {"location": url})["media"]
+        self.page.driver.get(self.server.url)
+        return self.server.list_parts(self.server.list_parts(media)[0])[0]
+
+    def test_names_the_rendition(self):
+        self.server.request("GET", self.open_ladder())
+        self.page.wait_for_text(".quality", "Last change")
+        self.assertRegex(self.page.text(".quality"),
+                         r"^Rendition\n(\d+p, )?[124]00\skbit/s\nIn hand\n\d+\ss\nLast change\n\w")
+
     def test_token_settings_and_errors(self):
         page = self.page
         page.driver.get(self.server.url.partition("#")[0])
@@ -138,7 +151,8 @@ class Page(GroupTest):
 
         self.server.call("PATCH", "settings", {"max-bitrate": 1500})
         page.wait_for_text("#hourly-data", "675\u00a0MB an hour")
-        self.assertEqual(page.text("[name=max-bitrate] :checked"), "1.5\u00a0Mbit/s")
+        self.assertEqual(page.evaluate("return arguments[0].selectedOptions[0].text",
+                                       page.find("[name=max-bitrate]")), "1.5\u00a0Mbit/s")
         page.find("[name=max-height]").send_keys("4")
         wait_for(lambda: self.server.state()["settings"]["max-height"] == 480, "the cap")
 

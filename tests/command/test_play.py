@@ -5,7 +5,7 @@ import signal
 import unittest
 from pathlib import Path
 
-from numbered import FPS, make_video, read_numbers, sink_option
+from numbered import FPS, LADDER, make_ladder, make_video, read_numbers, sink_option
 from support import GroupTest, wait_for
 from terminal import Terminal
 
@@ -43,6 +43,14 @@ class Play(Player):
         self.microcast("play", "--contribute", self.sink("frames", timed=False),
                        urls["film.m3u8"])
         self.assertEqual(self.shown("frames"), list(range(4 * FPS)))
+
+    def test_names_the_rendition(self):
+        url = self.origin.publish_ladder(make_ladder(self.dir / "ladder", 12))
+        screen = self.screen("frames", url)
+        terminal = Terminal(self, "play", "--video-sink=fakesink sync=true", url)
+        rendition = screen.expect("rendition", lambda e: e["rendition"]["reason"])["rendition"]
+        self.assertIn(rendition["rate"] / 1000, LADDER.values())
+        terminal.expect(re.compile(rb"playing +(\d+p )?[124]00 kbit/s, \d+ s in hand: \w+"))
 
     def test_lines_control_it(self):
         screen = self.screen("frames", self.publish())

@@ -61,8 +61,8 @@ gchar *
 mc_rendition_describe (const McPresentationStatus *status)
 {
   g_autofree gchar *rate = mc_format_rate ((gdouble) status->rate_bps);
-  g_autofree gchar *in_hand =
-      g_strdup_printf ("%u s in hand", (guint) (status->in_hand_us / MC_SECOND));
+  g_autofree gchar *in_hand = g_strdup_printf (
+      "%u s in hand", (guint) (status->in_hand_us / MC_SECOND));
   GString *text = g_string_new (NULL);
 
   if (status->height)

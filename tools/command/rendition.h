@@ -14,8 +14,8 @@ McPresentationStatus mc_rendition_from_stats (const GstStructure *stats);
 gboolean mc_rendition_is_same (
     const McPresentationStatus *a, const McPresentationStatus *b);
 
-/* "720p 2.9 Mbit/s, 41 s in hand: REASON", or as much of it as is known. What
- * it waits for takes the reason's place. */
+/* "720p 2.9 Mbit/s, 41 s in hand: the links carry it", or as much of that as is
+ * known. What it waits for takes the reason's place. */
 gchar *mc_rendition_describe (const McPresentationStatus *status);
 /* Sets `rendition`, `seconds-in-hand` and `waiting-for`. */
 void mc_rendition_add_to_json (
