@@ -40,6 +40,71 @@ is_gone (const McStream *stream, guint32 segment)
   return FALSE;
 }
 
+static gboolean
+another_has (const McStream *stream, guint roles)
+{
+  MC_FOREACH_PRESENT (member, stream)
+    if (member != &stream->self && member->roles & roles)
+      return TRUE;
+  return FALSE;
+}
+
+static gboolean
+link_is_failing (const McSupply *supply)
+{
+  return supply->in_doubt &&
+      g_error_matches (supply->origin_error, MC_ERROR, MC_ERROR_NO_UPLINK);
+}
+
+/* In a way that may pass, behind a link that works. */
+static gboolean
+origin_is_failing (const McSupply *supply)
+{
+  return supply->in_doubt && supply->origin_error && !supply->origin_refuses &&
+      !link_is_failing (supply);
+}
+
+/* A link that has never worked may not exist. It counts only while no
+ * neighbour has stood in for it. */
+static gboolean
+counts_on_own_link (const McSupply *supply)
+{
+  return supply->stream->self.roles & HOPEFUL ||
+      (link_is_failing (supply) && mc_supply_allowance (supply) > 0 &&
+          supply->stream->content->group_bytes == 0);
+}
+
+/* The answer that made this device, or another, give up. */
+static const GError *
+get_refusal (const McSupply *supply)
+{
+  const GError *other = supply->stream->group_error;
+
+  if (supply->origin_refuses)
+    return supply->origin_error;
+  return supply->origin_answered &&
+          g_error_matches (other, MC_ERROR, MC_ERROR_NOT_FOUND)
+      ? NULL
+      : other;
+}
+
+/* Whether other devices may get another answer. */
+static gboolean
+is_personal (const GError *refusal)
+{
+  return refusal->code != MC_ERROR_NOT_FOUND &&
+      refusal->code < MC_ERROR_CHANGED;
+}
+
+/* The failure that a wait is best blamed on, if there is any. */
+static const GError *
+get_cause (const McSupply *supply)
+{
+  const GError *refusal = get_refusal (supply);
+
+  return refusal ? refusal : supply->origin_error;
+}
+
 static const gchar *
 describe_stall (const McSupply *supply, guint32 segment)
 {
@@ -47,10 +112,8 @@ describe_stall (const McSupply *supply, guint32 segment)
 
   if (mc_stream_is_held (stream, segment))
     return "Another device has the data, but it does not get through.";
-  if (supply->origin_error)
-    return supply->origin_error->message;
-  if (stream->group_error)
-    return stream->group_error->message;
+  if (get_cause (supply))
+    return get_cause (supply)->message;
   if (supply->lease && !supply->lease->account->contribute)
     return "This device does not contribute, and no other supplies the data.";
   if (supply->lease && supply->lease->account->budget_bytes != G_MAXUINT64 &&
@@ -65,12 +128,55 @@ describe_stall (const McSupply *supply, guint32 segment)
 const gchar *
 mc_wait_describe (const McWait *wait, const McSupply *supply, guint32 segment)
 {
-  if (wait->content->core->now < wait->since + MC_STALL_LOG_US)
+  McTime since =
+      supply ? last_progress (wait, supply->stream, segment) : wait->since;
+
+  if (wait->content->core->now < since + MC_STALL_LOG_US)
     return NULL;
   if (!supply)
     return "a device that offers the stream";
-  return mc_stream_is_held (supply->stream, segment) ? "the local network"
-                                                     : "an uplink";
+  if (mc_stream_is_held (supply->stream, segment))
+    return "the local network";
+  if (origin_is_failing (supply))
+    return "the origin";
+  if (another_has (supply->stream, HOPEFUL))
+    return counts_on_own_link (supply) ? "any of the group's uplinks"
+                                       : "a neighbour's uplink";
+  return counts_on_own_link (supply) ? "this device's uplink"
+                                     : "a device that can supply the data";
+}
+
+static gboolean
+waits_for_links (const McWait *wait, const McSupply *supply, guint32 segment)
+{
+  const McStream *stream = supply->stream;
+  const GError *refusal = get_refusal (supply);
+
+  /* A reader that only has bytes fetched never reads one. */
+  if (!wait->patient ||
+      !(wait->started || supply->uplink_bytes > 0 || stream->group_bytes > 0))
+    return FALSE;
+  if (stream->version.written || origin_is_failing (supply) ||
+      (refusal && !is_personal (refusal)))
+    return FALSE;
+  return counts_on_own_link (supply) ||
+      (another_has (stream, HOPEFUL) && !mc_stream_is_held (stream, segment));
+}
+
+/* Whether some device may yet get what `refusal` denied to one. */
+static gboolean
+may_be_overruled (
+    const McWait *wait, const McSupply *supply, const GError *refusal)
+{
+  const McStream *stream = supply->stream;
+  /* The URL of a part may have expired. Its owner can get another sooner than
+   * a neighbour's link comes back. */
+  gboolean expired = supply->origin_refuses && stream->group_bytes == 0 &&
+      (refusal->code == MC_ERROR_NOT_FOUND ||
+          (refusal->code == MC_ERROR_NOT_AUTHORIZED && wait->started));
+
+  return (stream->self.roles & HOPEFUL && !link_is_failing (supply)) ||
+      another_has (stream, expired ? HOPEFUL & ~MC_ROLE_RETRYING : HOPEFUL);
 }
 
 static gboolean
@@ -78,12 +184,10 @@ is_hopeless (
     McWait *wait, const McSupply *supply, guint32 segment, GError **error)
 {
   const McStream *stream = supply->stream;
-
-  const GError *cause =
-      supply->origin_refuses ? supply->origin_error : stream->group_error;
+  const GError *cause = get_refusal (supply);
   gboolean gone = segment != MC_NONE && is_gone (stream, segment);
 
-  if (!(gone || (cause && !mc_stream_anyone (stream, HOPEFUL))) ||
+  if (!(gone || (cause && !may_be_overruled (wait, supply, cause))) ||
       mc_stream_is_held (stream, segment)) {
     wait->hopeless_since = 0;
     return FALSE;
@@ -134,7 +238,11 @@ mc_wait_is_over (
   if (wait->stall_timeout_us == 0)
     return FALSE;
 
-  McTime deadline = wait->since + wait->stall_timeout_us;
+  if (stream && waits_for_links (wait, supply, segment))
+    wait->excused_at = content->core->now;
+
+  McTime deadline =
+      MAX (wait->since, wait->excused_at) + wait->stall_timeout_us;
   if (content->core->now < deadline) {
     mc_task_at (&content->reading, deadline);
     return FALSE;
@@ -147,8 +255,7 @@ mc_wait_is_over (
         wait->name, seconds);
   else
     g_set_error (error, MC_ERROR,
-        supply->origin_error ? supply->origin_error->code
-                             : MC_ERROR_UNAVAILABLE,
+        get_cause (supply) ? get_cause (supply)->code : MC_ERROR_UNAVAILABLE,
         "Nothing has arrived for %g s. %s", seconds,
         describe_stall (supply, segment));
   return TRUE;

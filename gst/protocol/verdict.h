@@ -14,6 +14,7 @@ typedef struct {
   McTime stall_timeout_us;
   gboolean patient, started; /* see McReaderConfig */
   McTime since, hopeless_since, logged_at;
+  McTime excused_at; /* when it last waited for links that were down */
 } McWait;
 
 /* Sets `error` if waiting for `segment` has no more point. `supply` is NULL

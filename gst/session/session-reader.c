@@ -36,6 +36,7 @@ mc_session_reader_configure (const McSettings *settings)
       (McGeometry){ settings->generation_size, settings->symbol_size };
   config.read_ahead_bytes = settings->read_ahead;
   config.stall_timeout_us = mc_time_from_seconds (settings->stall_timeout);
+  config.patient = !mc_settings_is_given (settings, "stall-timeout");
   return config;
 }
 

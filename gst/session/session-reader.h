@@ -14,7 +14,8 @@ typedef struct McSessionReader McSessionReader;
  * else the URL in its one spelling and without credentials. */
 gchar *mc_session_name_content (const McSettings *settings, const gchar *url);
 
-/* The defaults, with the geometry, `read-ahead` and `stall-timeout`. */
+/* The defaults, with the geometry, `read-ahead` and `stall-timeout`. Unless
+ * that was given, the reader is patient. */
 McReaderConfig mc_session_reader_configure (const McSettings *settings);
 /* Takes `config->source`, even on failure. Without `config->account`, the
  * reader makes its own from `settings`. Never waits for the network. */

@@ -106,7 +106,9 @@ static const McSetting table[] = {
       MC_SETTING_SECONDS, READING | MUTABLE, FIELD (backlog), "2", 0, 3600 },
   { "read-ahead", "Most bytes that are fetched ahead of reading",
       MC_SETTING_BYTES, READING, FIELD (read_ahead), "32MiB", 1, G_MAXUINT64 },
-  { "stall-timeout", "Seconds without progress before an error (0: never)",
+  { "stall-timeout",
+      "Seconds without progress before an error (0: never); unless it is set, "
+      "a stream that has started waits for links that are down",
       MC_SETTING_SECONDS, READING, FIELD (stall_timeout), "30", 0, DAY },
   { "max-bitrate", "Highest rendition of HLS or DASH, in kbit/s (0: any)",
       MC_SETTING_COUNT, READING | MUTABLE, FIELD (max_bitrate), "0", 0,

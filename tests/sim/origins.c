@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Versions of the content, and origins that refuse or have no ranges. */
+/* Versions of the content, origins that refuse or have no ranges, and links
+ * that are down. */
 
 #include "groups.h"
 
@@ -212,6 +213,188 @@ GST_START_TEST (test_stalls_name_their_cause)
 }
 GST_END_TEST;
 
+static Sim *
+new_journey (const gchar *cell)
+{
+  Sim *sim = sim_new (1, cell, 9000000);
+
+  FOREACH_DEVICE (device, sim) {
+    device->reading.patient = TRUE;
+    if (device->cell_kbit == 0)
+      device->origin.fails_with = MC_ERROR_NO_UPLINK;
+  }
+  return sim;
+}
+
+static void
+set_links (Sim *sim, gint fails_with)
+{
+  FOREACH_DEVICE (device, sim)
+    if (device->cell_kbit > 0)
+      device->origin.fails_with = fails_with;
+}
+
+static void
+enter_tunnel (Sim *sim)
+{
+  sim_start_all (sim);
+  sim_run_for (sim, 4);
+  set_links (sim, MC_ERROR_NO_UPLINK);
+}
+
+static const gchar *
+waiting_for (SimDevice *device)
+{
+  McReaderInfo info;
+
+  mc_reader_get_info (device->reader, &info);
+  return info.waiting_for;
+}
+
+GST_START_TEST (test_a_tunnel_is_waited_out)
+{
+  static const gdouble seconds[] = { 3, 10, 50, 180, 3600 };
+  g_autoptr (Sim) sim = new_journey ("3000,3000,0");
+
+  enter_tunnel (sim);
+  g_assert_null (waiting_for (sim->devices));
+  sim_run_for (sim, seconds[__i__]);
+  g_assert_cmpstr (
+      waiting_for (&sim->devices[0]), ==, "any of the group's uplinks");
+  g_assert_cmpstr (waiting_for (&sim->devices[2]), ==, "a neighbour's uplink");
+
+  guint64 before = sim->devices[2].read_bytes;
+  set_links (sim, -1);
+  sim_run_for (sim, 1.5);
+  g_assert_cmpuint (sim->devices[2].read_bytes, >, before);
+  g_assert_null (waiting_for (&sim->devices[2]));
+  assert_at_most (finish (sim, 10.5).cell_copies, 1.06);
+}
+GST_END_TEST;
+
+/* Each has no link of its own to count on. */
+GST_START_TEST (test_a_tunnel_is_waited_out_with_the_neighbours)
+{
+  g_autoptr (Sim) sim = new_journey ("3000,3000,3000,3000,0");
+
+  sim->devices[0].reading.name = "trip";
+  sim->devices[1].account->contribute = FALSE;
+  sim->devices[2].account->budget_bytes = 200000;
+  sim->devices[3].origin.fails_with = MC_ERROR_PORTAL;
+  sim->devices[4].reading.content_id = NULL;
+  sim_start_all (sim);
+  sim_run_for (sim, 4);
+  sim->devices[0].origin.fails_with = MC_ERROR_NO_UPLINK;
+  sim_run_for (sim, 100);
+  g_assert_cmpstr (waiting_for (sim->devices), ==, "this device's uplink");
+  sim->devices[0].origin.fails_with = -1;
+  finish (sim, 30);
+}
+GST_END_TEST;
+
+GST_START_TEST (test_a_given_timeout_runs_in_a_tunnel)
+{
+  g_autoptr (Sim) sim = new_journey ("3000,3000");
+
+  sim->devices[0].reading.patient = FALSE;
+  enter_tunnel (sim);
+  sim_run_for (sim, 29);
+  g_assert_no_error (sim->devices[0].error);
+  sim_run_for (sim, 3);
+  assert_error (sim->devices, MC_ERROR_NO_UPLINK, "Nothing has arrived for 30");
+  g_assert_no_error (sim->devices[1].error);
+}
+GST_END_TEST;
+
+/* Unless it is a part of something that has started. */
+GST_START_TEST (test_a_stream_that_never_started_fails)
+{
+  g_autoptr (Sim) sim = new_journey ("3000");
+
+  sim->devices[0].reading.started = __i__;
+  set_links (sim, MC_ERROR_NO_UPLINK);
+  sim_start_all (sim);
+  sim_run_for (sim, 31);
+  set_links (sim, -1);
+  if (__i__)
+    finish (sim, 30);
+  else
+    assert_error (sim->devices, MC_ERROR_NO_UPLINK, "Nothing has arrived");
+}
+GST_END_TEST;
+
+/* What the origin says once the links are back. */
+GST_START_TEST (test_patience_ends_at_a_refusal)
+{
+  static const McError codes[] = { MC_ERROR_NOT_FOUND, MC_ERROR_NOT_AUTHORIZED,
+    MC_ERROR_PORTAL, MC_ERROR_CHANGED, MC_ERROR_TRANSIENT, MC_ERROR_REFUSED };
+  McError code = codes[__i__];
+  g_autoptr (Sim) sim = new_journey ("3000,3000,0");
+
+  enter_tunnel (sim);
+  sim_run_for (sim, 60);
+  set_links (sim, (gint) code);
+  sim_run_for (sim, code > MC_ERROR_TRANSIENT ? 3 : 31);
+  assert_error (&sim->devices[0], code, "");
+  assert_error (&sim->devices[1], code, "");
+  sim_stop (&sim->devices[0]);
+  sim_stop (&sim->devices[1]);
+  sim_run_for (sim, 31);
+  g_assert_nonnull (sim->devices[2].error);
+}
+GST_END_TEST;
+
+GST_START_TEST (test_patience_ends_with_the_budget)
+{
+  g_autoptr (Sim) sim = new_journey ("3000,0");
+
+  sim->devices[0].account->budget_bytes = 500000;
+  sim_start_all (sim);
+  g_assert_false (sim_finish (sim, 35));
+  assert_error (&sim->devices[0], MC_ERROR_UNAVAILABLE, "uplink-budget");
+  assert_error (&sim->devices[1], MC_ERROR_NO_UPLINK, "Nothing has arrived");
+}
+GST_END_TEST;
+
+/* One that fetched it, and one that shared it. Neither says goodbye. */
+GST_START_TEST (test_patience_ends_when_the_supplier_has_gone)
+{
+  g_autoptr (Sim) sim = new_journey ("3000,0");
+
+  sim->air.kbit = 2000;
+  if (__i__)
+    sim_share_content (sim->devices);
+  else
+    sim_start (sim->devices);
+  sim_start (&sim->devices[1]);
+  sim_run_for (sim, 4);
+  g_assert_cmpuint (sim->devices[1].read_bytes, >, 0);
+  sim_kill (sim->devices);
+  sim_run_for (sim, 35);
+  assert_error (&sim->devices[1],
+      __i__ ? MC_ERROR_UNAVAILABLE : MC_ERROR_NO_UPLINK, "Nothing has arrived");
+}
+GST_END_TEST;
+
+/* So that its owner can look for a new URL. */
+GST_START_TEST (test_an_expired_part_fails_soon_beside_a_tunnel)
+{
+  g_autoptr (Sim) sim = new_journey ("3000,3000");
+
+  sim_start (sim->devices);
+  sim_run_for (sim, 1);
+  sim->devices[0].origin.fails_with = MC_ERROR_NO_UPLINK;
+  sim->devices[1].origin.fails_with = MC_ERROR_NOT_AUTHORIZED;
+  sim->devices[1].reading.started = TRUE;
+  sim->devices[1].reading.offset = 8000000;
+  sim_run_for (sim, 1);
+  sim_start (&sim->devices[1]);
+  sim_run_for (sim, 3);
+  assert_error (&sim->devices[1], MC_ERROR_NOT_AUTHORIZED, "simulated origin");
+  g_assert_no_error (sim->devices[0].error);
+}
+GST_END_TEST;
+
 GST_START_TEST (test_a_refused_loan_does_not_block_the_own_source)
 {
   g_autoptr (Sim) sim = sim_new (1, "1000,1000", 3000000);
@@ -271,6 +454,15 @@ origins_suite (void)
   tcase_add_test (tests, test_not_found_reaches_everyone_soon);
   tcase_add_test (tests, test_behind_a_portal_plays_from_the_group);
   tcase_add_test (tests, test_stalls_name_their_cause);
+  tcase_add_loop_test (tests, test_a_tunnel_is_waited_out, 0, 5);
+  tcase_add_test (tests, test_a_tunnel_is_waited_out_with_the_neighbours);
+  tcase_add_test (tests, test_a_given_timeout_runs_in_a_tunnel);
+  tcase_add_loop_test (tests, test_a_stream_that_never_started_fails, 0, 2);
+  tcase_add_loop_test (tests, test_patience_ends_at_a_refusal, 0, 6);
+  tcase_add_test (tests, test_patience_ends_with_the_budget);
+  tcase_add_loop_test (
+      tests, test_patience_ends_when_the_supplier_has_gone, 0, 2);
+  tcase_add_test (tests, test_an_expired_part_fails_soon_beside_a_tunnel);
   tcase_add_test (tests, test_a_refused_loan_does_not_block_the_own_source);
   tcase_add_loop_test (tests, test_lending_needs_a_passphrase, 0, 2);
   return suite;

@@ -8,6 +8,10 @@
 
 /* Nothing has ever listened there; more tries would only delay the error. */
 #define MAX_REFUSALS 3
+/* Of the pause between tries. On a link that is down they cost nothing, and the
+ * pause is how late its return is noticed. */
+#define MAX_DOUBLINGS 8
+#define MAX_OUTAGE_DOUBLINGS 2
 
 void
 mc_origin_reopen (McSupply *supply, gboolean has_source)
@@ -30,11 +34,16 @@ mc_origin_failed (McSupply *supply, const GError *error, McTime retry_after_us,
 {
   McStream *stream = supply->stream;
   gint code = error->domain == MC_ERROR ? error->code : MC_ERROR_TRANSIENT;
+  /* A link that has worked is expected back, so the group waits for it. */
+  gboolean outage = code == MC_ERROR_NO_UPLINK &&
+      (supply->origin_answered || supply->download->uplink_bytes > 0);
+  guint doublings =
+      MIN (supply->failures, outage ? MAX_OUTAGE_DOUBLINGS : MAX_DOUBLINGS);
 
   g_clear_error (&supply->origin_error);
   supply->origin_error = g_error_new_literal (MC_ERROR, code, error->message);
   MC_STREAM_LOG (stream, DOWNLOAD, INFO, "a fetch failed: %s", error->message);
-  supply->download->down = code == MC_ERROR_NO_UPLINK;
+  supply->download->down = code == MC_ERROR_NO_UPLINK && !outage;
   supply->download->gave_up = !fruitful;
   stream->core->wake = TRUE;
   mc_stream_changed (stream);
@@ -51,8 +60,7 @@ mc_origin_failed (McSupply *supply, const GError *error, McTime retry_after_us,
       MAX (retry_after_us,
           code > MC_ERROR_TRANSIENT
               ? MC_REFUSAL_RETRY_US
-              : MIN (MC_FIRST_RETRY_US << MIN (supply->failures - 1, 8),
-                    MC_LAST_RETRY_US));
+              : MIN (MC_FIRST_RETRY_US << doublings, MC_LAST_RETRY_US));
   if (code == MC_ERROR_CHANGED) {
     mc_version_disown (stream);
     supply->retry_at = MC_NEVER;
