@@ -178,6 +178,7 @@ describe (GstElement *element, GstStructure *stats)
       "stream-position", G_TYPE_UINT64, info.position, "stream-ready-bytes",
       G_TYPE_UINT64, info.ready_bytes, "stream-uplink-bytes", G_TYPE_UINT64,
       info.uplink_bytes, "stream-group-bytes", G_TYPE_UINT64, info.group_bytes,
+      "waiting-for", G_TYPE_STRING, info.waiting_for ? info.waiting_for : "",
       NULL);
 }
 
@@ -459,6 +460,31 @@ query_uri (GstMicrocastSrc *self, GstQuery *query)
   return TRUE;
 }
 
+/* The range is what can be read from here on without a link. */
+static gboolean
+query_buffering (GstMicrocastSrc *self, GstQuery *query)
+{
+  McReaderInfo info = get_info (self);
+  guint64 start = info.position, stop = start + info.ready_bytes;
+  gboolean busy = info.waiting_for != NULL;
+  GstFormat format;
+
+  gst_query_parse_buffering_range (query, &format, NULL, NULL, NULL);
+  if (format == GST_FORMAT_PERCENT && info.size != MC_SIZE_UNKNOWN &&
+      info.size > 0) {
+    start = gst_util_uint64_scale (start, GST_FORMAT_PERCENT_MAX, info.size);
+    stop = gst_util_uint64_scale (stop, GST_FORMAT_PERCENT_MAX, info.size);
+  } else if (format != GST_FORMAT_BYTES) {
+    start = stop = -1;
+  }
+  gst_query_set_buffering_percent (query, busy, busy ? 0 : 100);
+  gst_query_set_buffering_stats (query,
+      info.live ? GST_BUFFERING_LIVE : GST_BUFFERING_STREAM, -1, -1,
+      busy ? -1 : 0);
+  gst_query_set_buffering_range (query, format, start, stop, -1);
+  return TRUE;
+}
+
 static gboolean
 gst_microcast_src_query (GstBaseSrc *base, GstQuery *query)
 {
@@ -472,6 +498,8 @@ gst_microcast_src_query (GstBaseSrc *base, GstQuery *query)
           1, -1, 0);
       gst_query_add_scheduling_mode (query, GST_PAD_MODE_PUSH);
       return TRUE;
+    case GST_QUERY_BUFFERING:
+      return query_buffering (GST_MICROCAST_SRC (base), query);
     case GST_QUERY_URI:
       return query_uri (GST_MICROCAST_SRC (base), query);
     default:

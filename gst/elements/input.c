@@ -9,11 +9,13 @@
 #include "elements/input.h"
 
 #include "adaptive/parse.h"
+#include "elements/downstream.h"
 #include "elements/gateway-source.h"
 #include "gateway/gateway-thread.h"
 #include "session/location.h"
 
-#define MAX_HOPS 32
+/* A wait grows long by time alone, which wakes nobody. */
+#define WAIT_POLL_US (500 * MC_MSECOND)
 /* As often as mc_presentation_is_needed() wants to be asked. */
 #define LINGER_POLL_US (100 * MC_MSECOND)
 
@@ -24,6 +26,9 @@ struct McInput {
   gboolean by_source; /* see gateway-source.h */
   /* What is read until there is a `stream`; NULL if the URL's ending told. */
   McSessionReader *reader;
+  /* For the thread that reads it */
+  gboolean started;
+  gboolean waits, buffers; /* and the bus has been told */
 
   GMutex lock; /* never held while entering the gateway's thread */
   GCond changed;
@@ -48,6 +53,21 @@ post_warning (GstElement *element, gpointer message)
 }
 
 static void
+post_wait (GstElement *element, gpointer waiting_for)
+{
+  GST_ELEMENT_INFO (element, RESOURCE, READ,
+      ("Waiting for %s.", (const gchar *) waiting_for), (NULL));
+}
+
+static void
+post_buffering (McInput *self, gint percent)
+{
+  self->buffers = percent < 100;
+  gst_element_post_message (self->element,
+      gst_message_new_buffering (GST_OBJECT (self->element), percent));
+}
+
+static void
 on_notify (gpointer data, const GError *failure)
 {
   McInput *self = data;
@@ -57,7 +77,12 @@ on_notify (gpointer data, const GError *failure)
   if (failure)
     gst_element_call_async (
         self->element, post_warning, g_strdup (failure->message), g_free);
-  mc_presentation_get_status (self->presentation, &self->status);
+
+  gboolean waited = self->status.waiting_for != NULL;
+  mc_gateway_stream_get_status (self->stream, &self->status);
+  if (self->status.waiting_for && !waited)
+    gst_element_call_async (
+        self->element, post_wait, (gpointer) self->status.waiting_for, NULL);
   if (self->manifest || self->error)
     return;
 
@@ -113,13 +138,58 @@ read_manifest (McInput *self, gsize max_size, GBytes **bytes, GError **error)
   return MC_READ_OK;
 }
 
+static gboolean
+is_flushing (McInput *self)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  return self->flushing;
+}
+
+/* A queue that buffers knows better when to pause and go on, and applications
+ * obey whichever message came last. */
+static void
+report_wait (McInput *self)
+{
+  McReaderInfo info;
+
+  mc_session_reader_get_info (self->reader, &info);
+  if (self->waits || !info.waiting_for)
+    return;
+  self->waits = TRUE;
+  post_wait (self->element, (gpointer) info.waiting_for);
+  if (self->started && !mc_downstream_buffers (self->element))
+    post_buffering (self, 0);
+}
+
+static McReadResult
+read_stream (McInput *self, gsize max_size, GBytes **bytes, gboolean *discont,
+    GError **error)
+{
+  McReadResult result;
+
+  while ((result = mc_session_reader_read (self->reader, max_size,
+              g_get_monotonic_time () + WAIT_POLL_US, bytes, discont, error)) ==
+      MC_READ_WAIT) {
+    if (is_flushing (self))
+      return result;
+    report_wait (self);
+  }
+  if (result == MC_READ_ERROR)
+    return result;
+  self->started = TRUE;
+  self->waits = FALSE;
+  if (self->buffers)
+    post_buffering (self, 100);
+  return result;
+}
+
 McReadResult
 mc_input_read (McInput *self, gsize max_size, GBytes **bytes, gboolean *discont,
     GError **error)
 {
   if (!self->stream) {
-    McReadResult result = mc_session_reader_read (
-        self->reader, max_size, MC_NEVER, bytes, discont, error);
+    McReadResult result = read_stream (self, max_size, bytes, discont, error);
     if (result != MC_READ_OK || !self->sniffs)
       return result;
 
@@ -247,37 +317,6 @@ mc_input_close (McInput *self)
   g_free (self);
 }
 
-/* The element that the pad "src" is linked to, in or out of bins. */
-static GstElement *
-get_next (GstElement *element)
-{
-  g_autoptr (GstPad) src = gst_element_get_static_pad (element, "src");
-  g_autoptr (GstPad) pad = src ? gst_pad_get_peer (src) : NULL;
-
-  while (pad && GST_IS_PROXY_PAD (pad)) {
-    g_autoptr (GstPad) inner =
-        GST_PAD (gst_proxy_pad_get_internal (GST_PROXY_PAD (pad)));
-
-    gst_object_unref (pad);
-    pad = inner ? gst_pad_get_peer (inner) : NULL;
-  }
-  return pad ? gst_pad_get_parent_element (pad) : NULL;
-}
-
-/* The end of the straight line of elements that starts at `source`. Not
- * for use in a query, which typefind makes with its lock held. */
-static GstElement *
-find_consumer (GstElement *source)
-{
-  GstElement *element = gst_object_ref (source), *next;
-
-  for (guint hops = 0; hops < MAX_HOPS && (next = get_next (element)); hops++) {
-    gst_object_unref (element);
-    element = next;
-  }
-  return element;
-}
-
 McInput *
 mc_input_open (McSession *session, const McSettings *settings,
     const gchar *location, GstElement *element, GError **error)
@@ -287,7 +326,7 @@ mc_input_open (McSession *session, const McSettings *settings,
   if (!parsed)
     return NULL;
 
-  g_autoptr (GstElement) consumer = find_consumer (element);
+  g_autoptr (GstElement) consumer = mc_downstream_find_end (element);
   McInput *self = g_new0 (McInput, 1);
   g_mutex_init (&self->lock);
   g_cond_init (&self->changed);

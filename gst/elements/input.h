@@ -17,7 +17,8 @@ McInput *mc_input_open (McSession *session, const McSettings *settings,
     const gchar *location, GstElement *element, GError **error);
 void mc_input_close (McInput *self);
 
-/* Waits without a limit. `max_size` is not 0. */
+/* Waits without a limit, and tells the bus of a long wait. `max_size` is not
+ * 0. */
 McReadResult mc_input_read (McInput *self, gsize max_size, GBytes **bytes,
     gboolean *discont, GError **error);
 void mc_input_seek (McInput *self, guint64 offset, guint64 end);

@@ -88,6 +88,15 @@ on_message (GstBus *bus, GstMessage *message, gpointer user)
   } else if (GST_MESSAGE_TYPE (message) == GST_MESSAGE_WARNING) {
     gst_message_parse_warning (message, &warning, NULL);
     g_string_append_printf (device->warnings, "%s\n", warning->message);
+  } else if (GST_MESSAGE_TYPE (message) == GST_MESSAGE_INFO) {
+    gst_message_parse_info (message, &warning, NULL);
+    g_string_append_printf (device->infos, "%s\n", warning->message);
+  } else if (GST_MESSAGE_TYPE (message) == GST_MESSAGE_BUFFERING &&
+      g_str_equal (G_OBJECT_TYPE_NAME (message->src), "GstMicrocastSrc")) {
+    gint percent;
+
+    gst_message_parse_buffering (message, &percent);
+    g_string_append_printf (device->buffering, "%d ", percent);
   }
   device->eos |= GST_MESSAGE_TYPE (message) == GST_MESSAGE_EOS;
   device->buffering_messages +=
@@ -170,6 +179,8 @@ launch (const gchar *line)
   device->output = g_byte_array_new ();
   device->frames = g_ptr_array_new_with_free_func (g_free);
   device->warnings = g_string_new (NULL);
+  device->infos = g_string_new (NULL);
+  device->buffering = g_string_new (NULL);
   device->hold_at = G_MAXUINT64;
   device->pipeline = gst_parse_launch (line, &error);
   fail_if (error, "%s: %s", line, error ? error->message : "");
@@ -218,6 +229,8 @@ device_free (Device *device)
   g_byte_array_unref (device->output);
   g_ptr_array_unref (device->frames);
   g_string_free (device->warnings, TRUE);
+  g_string_free (device->infos, TRUE);
+  g_string_free (device->buffering, TRUE);
   g_clear_error (&device->error);
   g_mutex_clear (&device->lock);
   g_cond_clear (&device->cond);
@@ -289,6 +302,12 @@ void
 device_wait_warning (Device *device, const gchar *text)
 {
   WAIT_FOR (device, strstr (device->warnings->str, text) != NULL);
+}
+
+void
+device_wait_info (Device *device, const gchar *text)
+{
+  WAIT_FOR (device, strstr (device->infos->str, text) != NULL);
 }
 
 void

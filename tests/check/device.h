@@ -19,8 +19,10 @@ typedef struct {
   guint disconts;
   GError *error; /* the first */
   GString *warnings; /* one a line */
+  GString *infos; /* likewise */
   gboolean eos;
   guint stats_messages, buffering_messages;
+  GString *buffering; /* what microcastsrc posted, as "0 100 " */
   guint64 hold_at;
   gboolean flushing;
 } Device;
@@ -54,6 +56,7 @@ gboolean device_seek (Device *device, GstFormat format, gint64 from, gint64 to);
 void device_wait_bytes (Device *device, guint64 bytes);
 void device_wait_frames (Device *device, guint frames);
 void device_wait_warning (Device *device, const gchar *text);
+void device_wait_info (Device *device, const gchar *text);
 /* Fails the test on an error. */
 void device_wait_eos (Device *device);
 /* Fails the test unless an error comes and holds `text`. */
