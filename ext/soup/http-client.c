@@ -165,6 +165,7 @@ mc_http_client_new (const McSettings *settings, const gchar *home_url,
   /* As a session feature, it would replace the user's cookies and show its
    * own to a proxy in CONNECT. */
   client->jar = soup_cookie_jar_new ();
+  client->outage = mc_http_outage_new (settings->uplink_interface);
   if (!check_settings (settings, error) ||
       (settings->extra_headers && !load_headers (client, error)) ||
       (settings->ssl_ca_file && !settings->tls_database &&
@@ -208,6 +209,7 @@ client_clear (gpointer data)
   }
   g_clear_object (&client->jar);
   mc_http_window_clear (&client->window);
+  mc_http_outage_free (client->outage);
   g_clear_object (&client->file_database);
   g_clear_object (&client->proxy_resolver);
   g_clear_pointer (&client->home, g_uri_unref);
@@ -237,10 +239,13 @@ mc_http_client_get_session (McHttpClient *client)
   GTlsDatabase *database =
       settings->tls_database ? settings->tls_database : client->file_database;
 
+  if (mc_http_outage_take_distrust (client->outage))
+    g_clear_object (&client->session);
   if (client->session)
     return client->session;
 
-  client->context = g_main_context_ref_thread_default ();
+  if (!client->context)
+    client->context = g_main_context_ref_thread_default ();
   /* Requests time themselves, since a paused one is silent on purpose. */
   client->session = soup_session_new_with_options ("timeout", 0, "max-conns",
       MAX_CONNECTIONS, "max-conns-per-host", MAX_CONNECTIONS_PER_HOST,

@@ -10,6 +10,7 @@
 #pragma once
 
 #include "http.h"
+#include "http-outage.h"
 #include "http-window.h"
 #include "session/report.h"
 #include "session/util.h"
@@ -31,6 +32,7 @@ struct McHttpClient {
   SoupSession *session;
   SoupCookieJar *jar;
   McHttpWindow window;
+  McHttpOutage *outage;
 };
 
 /* As McHttpProducer.make_source. Refuses settings that could not be sent, or
@@ -45,4 +47,5 @@ gboolean mc_http_client_matches (McHttpClient *client,
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (McHttpClient, mc_http_client_unref)
 
+/* A new one after an outage, which may have left any connection dead. */
 SoupSession *mc_http_client_get_session (McHttpClient *client);

@@ -12,6 +12,7 @@
 /* Counted references: the owner's, the send's and the session queue's. */
 struct McHttpRequest {
   McHttpClient *client;
+  SoupSession *session; /* the client may have gone on to another */
   SoupMessage *message;
   GCancellable *cancellable;
   gulong unqueued_handler;
@@ -28,9 +29,9 @@ struct McHttpRequest {
   goffset received;
   gboolean ended;
 
-  GSource *readable, *timer;
+  GSource *readable;
   gboolean wanted; /* the owner waits for `wake` */
-  McTime silent_since; /* MC_NEVER unless the last call had to wait */
+  McHttpWaiter waiter;
 };
 
 static _Thread_local guint winding_up;
@@ -118,7 +119,23 @@ prepare_socket (
     g_socket_close (socket, NULL);
     g_clear_error (&request->refusal);
     request->refusal = refusal;
+  } else {
+    mc_http_outage_on_connecting (request->client->outage, remote);
   }
+}
+
+static void
+note_connected (McHttpRequest *request, GSocketConnection *connection)
+{
+  GSocket *socket = g_socket_connection_get_socket (connection);
+
+  request->connecting = FALSE;
+  request->waiter.interrupted = FALSE;
+  request->waiter.silent_since =
+      MAX (request->waiter.silent_since, g_get_monotonic_time ());
+  g_clear_error (&request->refusal);
+  mc_http_window_add_socket (&request->client->window, socket);
+  mc_http_outage_on_connected (request->client->outage, socket);
 }
 
 static void
@@ -135,10 +152,7 @@ on_network_event (SoupMessage *message, GSocketClientEvent event,
   } else if (event == G_SOCKET_CLIENT_CONNECTED) {
     GST_DEBUG ("connected to %s%s", host_of (message),
         request->to_proxy ? " through the proxy" : "");
-    request->connecting = FALSE;
-    mc_http_window_add_socket (&request->client->window,
-        g_socket_connection_get_socket (G_SOCKET_CONNECTION (connection)));
-    g_clear_error (&request->refusal);
+    note_connected (request, G_SOCKET_CONNECTION (connection));
   } else if (event == G_SOCKET_CLIENT_TLS_HANDSHAKING) {
     g_tls_connection_set_advertised_protocols (
         G_TLS_CONNECTION (connection), protocols);
@@ -349,6 +363,7 @@ request_clear (gpointer data)
   g_clear_error (&request->error);
   g_object_unref (request->cancellable);
   g_object_unref (request->message);
+  g_object_unref (request->session);
   mc_http_client_unref (request->client);
 }
 
@@ -362,6 +377,14 @@ wake_owner (gpointer data)
     request->puller->wake (request->puller);
   }
   return G_SOURCE_CONTINUE;
+}
+
+static void
+end_silence (McHttpRequest *request, McTime now)
+{
+  request->waiter.silent_since = MC_NEVER;
+  request->waiter.interrupted = FALSE;
+  mc_http_outage_on_bytes (request->client->outage, now);
 }
 
 static void
@@ -393,11 +416,12 @@ on_sent (GObject *session, GAsyncResult *result, gpointer data)
 
   if (request->puller) {
     request->body = g_steal_pointer (&body);
-    request->silent_since = MC_NEVER;
-    if (request->body)
+    if (request->body) {
+      end_silence (request, g_get_monotonic_time ());
       keep_cookies (request);
-    else
+    } else {
       request->error = explain (request, cause);
+    }
     wake_owner (request);
   }
   g_clear_object (&body);
@@ -417,13 +441,14 @@ mc_http_request_new (McHttpClient *client, GUri *named, GUri *url,
 
   *request = (McHttpRequest){
     .client = mc_http_client_ref (client),
+    .session = g_object_ref (session),
     .message = message,
     .cancellable = g_cancellable_new (),
     .puller = puller,
     .url = g_uri_ref (soup_message_get_uri (message)),
-    .timer = mc_timer_new (wake_owner, request),
-    .silent_since = MC_NEVER,
+    .waiter = { MC_NEVER, .timer = mc_timer_new (wake_owner, request) },
   };
+  mc_http_outage_add_waiter (client->outage, &request->waiter);
   if (!client->lent && !take_user_from (request, named, url) &&
       !take_user_from (request, home, url) && at_home) {
     request->user = g_strdup (client->settings->user_id);
@@ -460,7 +485,8 @@ mc_http_request_free (McHttpRequest *request)
   request->puller = NULL;
   request->wanted = FALSE;
   mc_clear_source (&request->readable);
-  mc_clear_source (&request->timer);
+  mc_http_outage_remove_waiter (request->client->outage, &request->waiter);
+  mc_clear_source (&request->waiter.timer);
 
   if (request->body) {
     guint8 leftover[LEFTOVER_SIZE];
@@ -490,6 +516,39 @@ report (McHttpRequest *request, GError **error)
   return MC_HTTP_FAILED;
 }
 
+static gint
+time_out (McHttpRequest *request, McTime timeout_us, GError **error)
+{
+  g_autoptr (GError) cause = g_error_new (G_IO_ERROR, G_IO_ERROR_TIMED_OUT,
+      "Timed out after %g s of silence", (gdouble) timeout_us / MC_SECOND);
+
+  request->error = explain (request, cause);
+  if (mc_http_outage_is_on (request->client->outage))
+    request->error->code = MC_ERROR_NO_UPLINK;
+  return report (request, error);
+}
+
+static gint
+give_way (McHttpRequest *request, GError **error)
+{
+  request->puller->interrupted = TRUE;
+  request->error = g_error_new (MC_ERROR, MC_ERROR_TRANSIENT,
+      "The connection to %s was lost.", host_of (request->message));
+  return report (request, error);
+}
+
+static McHttpRedo
+choose_redo (McHttpRequest *request)
+{
+  if (request->puller->holds_on)
+    return MC_HTTP_REDO_NEVER;
+  return request->received > 0 &&
+          soup_message_get_status (request->message) ==
+              SOUP_STATUS_PARTIAL_CONTENT
+      ? MC_HTTP_REDO_WHEN_IDLE
+      : MC_HTTP_REDO_AFTER_OUTAGE;
+}
+
 /* The timer is moved only after it has fired, which saves a wake-up of the
  * context for each packet. */
 static gint
@@ -497,18 +556,17 @@ wait_or_time_out (McHttpRequest *request, GError **error)
 {
   McTime timeout_us = request->client->settings->timeout * MC_SECOND;
   McTime now = g_get_monotonic_time ();
+  McHttpWaiter *waiter = &request->waiter;
 
-  request->silent_since = MIN (request->silent_since, now);
-  if (timeout_us > 0 && now - request->silent_since >= timeout_us) {
-    g_autoptr (GError) cause = g_error_new (G_IO_ERROR, G_IO_ERROR_TIMED_OUT,
-        "Timed out after %g s of silence", (gdouble) timeout_us / MC_SECOND);
-
-    request->error = explain (request, cause);
-    return report (request, error);
-  }
-  if (timeout_us > 0 && g_source_get_ready_time (request->timer) < 0)
-    g_source_set_ready_time (
-        request->timer, request->silent_since + timeout_us);
+  if (waiter->interrupted)
+    return give_way (request, error);
+  waiter->silent_since = MIN (waiter->silent_since, now);
+  if (timeout_us > 0 && now - waiter->silent_since >= timeout_us)
+    return time_out (request, timeout_us, error);
+  if (timeout_us > 0 && g_source_get_ready_time (waiter->timer) < 0)
+    g_source_set_ready_time (waiter->timer, waiter->silent_since + timeout_us);
+  waiter->redo = choose_redo (request);
+  mc_http_outage_watch (request->client->outage);
   request->wanted = TRUE;
   return MC_HTTP_WAIT;
 }
@@ -589,11 +647,11 @@ mc_http_request_read (
     return report (request, error);
   }
 
-  request->silent_since = MC_NEVER;
+  McTime now = g_get_monotonic_time ();
+  end_silence (request, now);
   request->wanted = FALSE;
   request->received += count;
-  mc_http_window_add_bytes (
-      &request->client->window, count, g_get_monotonic_time ());
+  mc_http_window_add_bytes (&request->client->window, count, now);
   request->ended = count == 0;
   return count;
 }

@@ -22,7 +22,10 @@
 /* Whoever pulls. It outlives what it pulls from. */
 typedef struct {
   GSourceFunc wake; /* is given the puller */
-  McTime retry_after_us; /* set with a failure, if the origin named a time */
+  gboolean holds_on; /* it would lose too much by asking again */
+  /* Set with a failure */
+  McTime retry_after_us; /* if the origin named a time */
+  gboolean interrupted; /* the link works, and a new connection would too */
 } McHttpPuller;
 
 typedef struct McHttpRequest McHttpRequest;

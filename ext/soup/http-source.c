@@ -12,6 +12,10 @@
 #define BUFFER_SIZE 65536
 /* Then the context's other sources get their turn. */
 #define STEPS_PER_TURN 6
+/* In a row; then it is a failure, since each starts the `timeout` anew. */
+#define MAX_INTERRUPTIONS 3
+/* A download in sequence that is further than this is left to TCP. */
+#define MAX_REPEATED_BYTES 65536
 
 /* Beside the MC_HTTP_ results. */
 #define FINISHED 0
@@ -40,7 +44,7 @@ struct McFetchHandle {
   GSource *turn;
   McHttpAnswer *answer;
   gboolean admitted;
-  guint fruitless_answers;
+  guint fruitless_answers, interruptions;
   McHttpCheck *check;
 };
 
@@ -215,7 +219,9 @@ deliver (McFetchHandle *fetch, GError **error)
   guint64 start = fetch->position, end = MIN (offset + count, fetch->end);
   if (start < end) {
     fetch->position = end;
-    fetch->fruitless_answers = 0;
+    fetch->fruitless_answers = fetch->interruptions = 0;
+    fetch->puller.holds_on =
+        whole && !is_live (fetch, head) && end > MAX_REPEATED_BYTES;
     fetch->callbacks.data (fetch->user, buffer + (start - offset), end - start);
   }
   return MC_HTTP_READY;
@@ -230,6 +236,20 @@ step (McFetchHandle *fetch, GError **error)
   if (!fetch->answer)
     return ask (fetch, error);
   return fetch->admitted ? deliver (fetch, error) : admit (fetch, error);
+}
+
+/* Whether the fetch goes on from where it is, on a new connection. */
+static gboolean
+resume (McFetchHandle *fetch)
+{
+  if (!fetch->puller.interrupted ||
+      fetch->interruptions++ == MAX_INTERRUPTIONS ||
+      (fetch->admitted && fetch->answer->head.kind == MC_HTTP_WHOLE))
+    return FALSE;
+  g_clear_pointer (&fetch->check, mc_http_check_free);
+  g_clear_pointer (&fetch->answer, mc_http_answer_free);
+  fetch->fruitless_answers = 0;
+  return TRUE;
 }
 
 static void
@@ -255,7 +275,12 @@ run (gpointer data)
       g_source_set_ready_time (fetch->turn, 0);
       break;
     }
+    fetch->puller.interrupted = FALSE;
     result = step (fetch, &error);
+    if (result == MC_HTTP_FAILED && resume (fetch)) {
+      g_clear_error (&error);
+      result = MC_HTTP_READY;
+    }
   }
   if (result == FINISHED || result == MC_HTTP_FAILED) {
     if (error)

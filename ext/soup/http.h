@@ -2,7 +2,7 @@
 
 /* The HTTP and HTTPS producer, on libsoup. docs/origins.md says how it treats
  * origins. Each file here uses only those after it: source, check,
- * answer, body, resource, head, request, client, window. */
+ * answer, body, resource, head, request, client, outage, window. */
 
 #pragma once
 

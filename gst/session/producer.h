@@ -25,7 +25,8 @@ struct McSource {
   /* Delivers the bytes from `offset` on, up to `length` or the end of the
    * content; none, and no error, when `offset` is at or past that end. See
    * McOriginInfo for origins without ranges. It makes one attempt, apart from
-   * following redirects and checking versions: the protocol retries. */
+   * following redirects, checking versions and replacing a connection that an
+   * outage left silent: the protocol retries. */
   McFetchHandle *(*fetch) (McSource *source, guint64 offset, guint64 length,
       const McFetchCallbacks *callbacks, gpointer user);
   void (*pause) (McFetchHandle *fetch, gboolean paused);

@@ -65,6 +65,8 @@ check_tests = [
   {'name': 'src-group', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
   {'name': 'src-origins', 'deps': device_dep, 'plugin': true},
   {'name': 'src-secrets', 'deps': device_dep, 'plugin': true},
+  {'name': 'tunnels', 'deps': [device_dep, link_probe_dep], 'plugin': true,
+    'sources': 'uplink.c', 'needs': ['ip']},
   {'name': 'save-while-playing', 'deps': device_dep, 'plugin': true},
   {'name': 'distrib', 'deps': device_dep, 'plugin': true, 'suite': ['threads']},
   {'name': 'distrib-live', 'deps': device_dep, 'plugin': true,
