@@ -14,6 +14,15 @@
 #define SOCKET_KEY "microcast-socket"
 #define UNSET G_MAXUINT64
 
+/* Players give up on a silent connection: hlsdemux2 and dashdemux2 after 10 s,
+ * souphttpsrc after 15 and mpv after 60. So a response that has nothing to send
+ * gives a sign of life this often. */
+#define SIGN_INTERVAL_US (3 * MC_SECOND)
+/* In a body, the only such sign is its next byte. These last for 20 minutes. */
+#define RESERVE_SIZE 400
+/* Within mpv's timeout, and longer than a stream takes to fail. */
+#define REDIRECT_AFTER_US (45 * MC_SECOND)
+
 typedef enum {
   WAITING, /* for something to answer with */
   OPENING, /* for the stream's size */
@@ -23,11 +32,18 @@ typedef enum {
   ANSWERED,
 } State;
 
+/* What keeps a client waiting for the headers. */
+typedef enum {
+  SIGN_NONE,
+  SIGN_CONTINUE,
+  SIGN_REDIRECT, /* to the same URL */
+} Sign;
+
 struct McResponse {
   SoupServerMessage *msg;
   GSocket *socket; /* `hangup` holds it */
   gchar *name;
-  McResponseEnded ended;
+  const McResponseCallbacks *callbacks;
   gpointer user;
   GSource *hangup;
   State state;
@@ -40,7 +56,13 @@ struct McResponse {
   const gchar *type;
   guint64 size, offset, end;
   guint64 sent;
-  gboolean partial;
+  gboolean partial, from_origin;
+
+  GSource *timer;
+  McTime silent_since;
+  Sign sign;
+  GByteArray *unsent;
+  gsize reserve_size; /* of those, kept until more come */
 };
 
 gboolean
@@ -262,6 +284,8 @@ open_range (McResponse *response)
     refuse_range (response);
     return;
   }
+  if (response->size != MC_SIZE_UNKNOWN || response->from_origin)
+    response->reserve_size = RESERVE_SIZE;
   if (is_head (response) || response->end == response->offset) {
     send_head (response);
     resume (response, ANSWERED);
@@ -274,34 +298,131 @@ open_range (McResponse *response)
 }
 
 static void
-read_chunk (McResponse *response)
+send_body (McResponse *response, guint size, gboolean is_last)
 {
   SoupMessageBody *body = soup_server_message_get_response_body (response->msg);
-  g_autoptr (GBytes) bytes = NULL;
-  g_autoptr (GError) error = NULL;
-  guint64 size = response->end - response->offset;
-  McReadResult result = mc_session_reader_read (response->reader,
-      MIN (size - response->sent, CHUNK_SIZE), 0, &bytes, NULL, &error);
-
-  if (result == MC_READ_WAIT)
-    return;
-  if (result == MC_READ_END && response->size != MC_SIZE_UNKNOWN)
-    g_set_error_literal (&error, MC_ERROR, MC_ERROR_UNAVAILABLE,
-        "The stream ended before its stated size.");
-  if (error) {
-    mc_response_fail (response, error);
-    return;
-  }
 
   if (response->state == STARTING)
     send_head (response);
-  if (bytes) {
-    response->sent += g_bytes_get_size (bytes);
-    soup_message_body_append_bytes (body, bytes);
+  if (size > 0) {
+    soup_message_body_append (
+        body, SOUP_MEMORY_COPY, response->unsent->data, size);
+    g_byte_array_remove_range (response->unsent, 0, size);
+    response->sent += size;
   }
-  if (!bytes || response->sent == size)
+  if (is_last)
     soup_message_body_complete (body);
-  resume (response, bytes && response->sent < size ? WRITING : ANSWERED);
+  response->silent_since = g_get_monotonic_time ();
+  resume (response, is_last ? ANSWERED : WRITING);
+}
+
+/* MC_READ_OK once there is more than the reserve. */
+static McReadResult
+fill (McResponse *response, GError **error)
+{
+  GByteArray *unsent = response->unsent;
+  guint64 left = response->end - response->offset - response->sent;
+
+  while (unsent->len < left && unsent->len <= response->reserve_size) {
+    g_autoptr (GBytes) bytes = NULL;
+    McReadResult result = mc_session_reader_read (response->reader,
+        MIN (left - unsent->len, CHUNK_SIZE), 0, &bytes, NULL, error);
+
+    if (result == MC_READ_END && response->size != MC_SIZE_UNKNOWN) {
+      g_set_error_literal (error, MC_ERROR, MC_ERROR_UNAVAILABLE,
+          "The stream ended before its stated size.");
+      return MC_READ_ERROR;
+    }
+    if (result != MC_READ_OK)
+      return result;
+    g_byte_array_append (
+        unsent, g_bytes_get_data (bytes, NULL), g_bytes_get_size (bytes));
+  }
+  return unsent->len == left ? MC_READ_END : MC_READ_OK;
+}
+
+static void
+read_chunk (McResponse *response)
+{
+  g_autoptr (GError) error = NULL;
+  McReadResult result = fill (response, &error);
+
+  if (result == MC_READ_ERROR)
+    mc_response_fail (response, error);
+  else if (result == MC_READ_END)
+    send_body (response, response->unsent->len, TRUE);
+  else if (result == MC_READ_OK)
+    send_body (response, response->unsent->len - response->reserve_size, FALSE);
+  else if (g_source_get_ready_time (response->timer) < 0)
+    g_source_set_ready_time (
+        response->timer, response->silent_since + SIGN_INTERVAL_US);
+}
+
+/* Every client of HTTP/1.1 has to take an interim response, but FFmpeg takes it
+ * for the final one, and others only a few. GStreamer's newer demuxers send no
+ * User-Agent. A redirect would start a `stall-timeout` anew. */
+static Sign
+choose_sign (SoupServerMessage *msg, gboolean patient)
+{
+  const gchar *agent = soup_message_headers_get_one (
+      soup_server_message_get_request_headers (msg), "User-Agent");
+
+  if (soup_server_message_get_http_version (msg) != SOUP_HTTP_1_1)
+    return SIGN_NONE;
+  if (!agent || strstr (agent, "GStreamer") || strstr (agent, "libsoup"))
+    return SIGN_CONTINUE;
+  return patient &&
+          (g_str_has_prefix (agent, "libmpv") ||
+              g_str_has_prefix (agent, "mpv "))
+      ? SIGN_REDIRECT
+      : SIGN_NONE;
+}
+
+/* libsoup, given this status, would wait for the request's body again. */
+static void
+send_continue (McResponse *response)
+{
+  static const gchar line[] = "HTTP/1.1 100 Continue\r\n\r\n";
+  gssize sent = send (g_socket_get_fd (response->socket), line, strlen (line),
+      MSG_DONTWAIT | MSG_NOSIGNAL);
+
+  if (sent > 0 && (gsize) sent < strlen (line))
+    cut_off (response, "the client does not read");
+}
+
+static void
+send_redirect (McResponse *response)
+{
+  soup_server_message_set_redirect (response->msg,
+      SOUP_STATUS_TEMPORARY_REDIRECT,
+      g_uri_get_path (soup_server_message_get_uri (response->msg)));
+  resume (response, ANSWERED);
+}
+
+static gboolean
+on_timer (gpointer data)
+{
+  McResponse *response = data;
+  McTime now = g_get_monotonic_time (), silence = now - response->silent_since;
+  Sign sign = response->state < READING ? response->sign : SIGN_NONE;
+
+  if (response->state > READING)
+    return G_SOURCE_CONTINUE;
+  g_source_set_ready_time (response->timer,
+      (silence < SIGN_INTERVAL_US ? response->silent_since : now) +
+          SIGN_INTERVAL_US);
+  if (silence < SIGN_INTERVAL_US)
+    return G_SOURCE_CONTINUE;
+
+  GST_LOG ("%p: has nothing to send", response->msg);
+  if (sign == SIGN_CONTINUE)
+    send_continue (response);
+  else if (response->unsent->len > 0)
+    send_body (response, 1, FALSE);
+  else if (sign == SIGN_REDIRECT && silence >= REDIRECT_AFTER_US)
+    send_redirect (response);
+  response->callbacks->starved (response->user);
+  return G_SOURCE_CONTINUE;
 }
 
 void
@@ -323,9 +444,10 @@ mc_response_run (McResponse *response)
 }
 
 void
-mc_response_start (
-    McResponse *response, McSessionReader *reader, const gchar *type)
+mc_response_start (McResponse *response, McSessionReader *reader,
+    const gchar *type, gboolean from_origin)
 {
+  response->from_origin = from_origin;
   response->reader = reader;
   response->type = type;
   response->state = OPENING;
@@ -347,7 +469,7 @@ on_finished (McResponse *response)
   GST_DEBUG ("%p: answered %u with %" G_GUINT64_FORMAT " bytes", response->msg,
       soup_server_message_get_status (response->msg), response->sent);
   response->state = ANSWERED;
-  response->ended (response, response->error, response->user);
+  response->callbacks->ended (response, response->error, response->user);
 }
 
 /* libsoup does not watch the socket of a paused message, and a player that
@@ -366,8 +488,8 @@ on_readable (GSocket *socket, GIOCondition condition, gpointer user)
 }
 
 McResponse *
-mc_response_new (SoupServerMessage *msg, const gchar *name,
-    McResponseEnded ended, gpointer user)
+mc_response_new (SoupServerMessage *msg, const gchar *name, gboolean patient,
+    const McResponseCallbacks *callbacks, gpointer user)
 {
   McResponse *response = g_new0 (McResponse, 1);
 
@@ -375,9 +497,15 @@ mc_response_new (SoupServerMessage *msg, const gchar *name,
   response->socket = g_object_get_data (
       G_OBJECT (soup_server_message_get_local_address (msg)), SOCKET_KEY);
   response->name = g_strdup (name);
-  response->ended = ended;
+  response->callbacks = callbacks;
   response->user = user;
   parse_range (response);
+  response->unsent = g_byte_array_new ();
+  response->sign = choose_sign (msg, patient);
+  response->silent_since = g_get_monotonic_time ();
+  response->timer = mc_timer_new (on_timer, response);
+  g_source_set_ready_time (
+      response->timer, response->silent_since + SIGN_INTERVAL_US);
 
   g_signal_connect_swapped (
       msg, "wrote-chunk", G_CALLBACK (on_wrote_chunk), response);
@@ -402,6 +530,8 @@ mc_response_free (McResponse *response)
   if (response->state != ANSWERED)
     cut_off (response, "the stream was closed");
   mc_clear_source (&response->hangup);
+  mc_clear_source (&response->timer);
+  g_byte_array_unref (response->unsent);
   g_object_unref (response->msg);
   g_clear_error (&response->error);
   g_free (response->name);
@@ -413,6 +543,16 @@ const gchar *
 mc_response_get_name (McResponse *response)
 {
   return response->name;
+}
+
+const gchar *
+mc_response_get_waiting_for (McResponse *response)
+{
+  McReaderInfo info = { 0 };
+
+  if (response->reader)
+    mc_session_reader_get_info (response->reader, &info);
+  return info.waiting_for;
 }
 
 gboolean

@@ -50,6 +50,7 @@ open_reader (
     return g_steal_pointer (&stream->spare);
   }
   config.account = stream->account;
+  config.started = stream->type != NULL;
   config.offset = offset;
   config.end = end;
   return mc_session_reader_open (
@@ -120,7 +121,8 @@ serve (McGatewayStream *stream, McResponse *response)
     mc_response_fail (response, error);
   else if (part.reader)
     mc_response_start (response, part.reader,
-        name ? mc_media_type_guess (NULL, name) : stream->type);
+        name ? mc_media_type_guess (NULL, name) : stream->type,
+        stream->origin_url != NULL);
   else if (part.manifest)
     mc_response_send (
         response, part.manifest->rewritten, part.manifest->content_type);
@@ -158,13 +160,19 @@ run (gpointer data)
 }
 
 static void
-on_presentation_wake (gpointer data)
+tell_owner (gpointer data)
 {
   McGatewayStream *stream = data;
 
-  run (stream);
   if (stream->notify)
     stream->notify (stream->user, NULL);
+}
+
+static void
+on_presentation_wake (gpointer stream)
+{
+  run (stream);
+  tell_owner (stream);
 }
 
 static void
@@ -186,6 +194,8 @@ void
 mc_gateway_stream_answer (
     McGatewayStream *stream, SoupServerMessage *msg, const gchar *name)
 {
+  static const McResponseCallbacks callbacks = { tell_owner,
+    on_response_ended };
   gboolean is_root = !strcmp (name, stream->name);
   McPartName part;
 
@@ -200,8 +210,9 @@ mc_gateway_stream_answer (
         "Too many responses for this stream are under way.");
   } else {
     g_ptr_array_add (stream->responses,
-        mc_response_new (
-            msg, is_root ? NULL : name, on_response_ended, stream));
+        mc_response_new (msg, is_root ? NULL : name,
+            mc_session_reader_configure (stream->settings).patient, &callbacks,
+            stream));
     run (stream);
   }
 }
@@ -342,6 +353,9 @@ mc_gateway_stream_get_status (
   *status = (McPresentationStatus){ 0 };
   if (stream->presentation)
     mc_presentation_get_status (stream->presentation, status);
+  for (guint i = 0; i < stream->responses->len && !status->waiting_for; i++)
+    status->waiting_for =
+        mc_response_get_waiting_for (stream->responses->pdata[i]);
 }
 
 const GError *

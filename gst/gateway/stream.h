@@ -35,7 +35,7 @@ void mc_gateway_stream_update (
 /* Whether it is HLS or DASH: at once for a URL that ends in .m3u8 or .mpd,
  * otherwise from its first response on. */
 gboolean mc_gateway_stream_is_adaptive (McGatewayStream *stream);
-/* All zero unless it is HLS or DASH. */
+/* All zero but for `waiting_for`, unless it is HLS or DASH. */
 void mc_gateway_stream_get_status (
     McGatewayStream *stream, McPresentationStatus *status);
 /* Why the latest response failed; NULL if it did not. */
@@ -43,6 +43,7 @@ const GError *mc_gateway_stream_get_error (McGatewayStream *stream);
 
 /* Takes the stream to be HLS or DASH, whatever its URL ends in. Call it before
  * any request. `notify`, if set, is called from the main context when the
- * presentation wakes, and with an error when a response has failed. */
+ * presentation wakes or a response waits for long, and with an error when one
+ * has failed. */
 McPresentation *mc_gateway_stream_present (McGatewayStream *stream,
     void (*notify) (gpointer user, const GError *error), gpointer user);

@@ -290,6 +290,85 @@ GST_START_TEST (test_serves_while_downloading_and_cuts_off)
 }
 GST_END_TEST;
 
+static GSocket *
+ask (McGatewayStream *stream, const gchar *headers)
+{
+  guint16 port = mc_gateway_get_port (gateway);
+  g_autoptr (GSocketAddress) address =
+      g_inet_socket_address_new_from_string ("127.0.0.1", port);
+  g_autofree gchar *request =
+      g_strdup_printf ("GET %s HTTP/1.1\r\nHost: 127.0.0.1:%u\r\n%s\r\n",
+          mc_gateway_stream_get_path (stream), port, headers);
+  GSocket *socket = g_socket_new (
+      G_SOCKET_FAMILY_IPV4, G_SOCKET_TYPE_STREAM, G_SOCKET_PROTOCOL_TCP, NULL);
+
+  fail_unless (g_socket_connect (socket, address, NULL, NULL));
+  assert_equals_int (
+      g_socket_send (socket, request, strlen (request), NULL, NULL),
+      strlen (request));
+  return socket;
+}
+
+/* Serves until something has come, and appends that. Returns how much. */
+static gsize
+receive (GSocket *socket, GString *answer)
+{
+  gchar buffer[4096];
+
+  while (!g_socket_condition_check (socket, G_IO_IN))
+    g_main_context_iteration (NULL, TRUE);
+
+  gssize size = g_socket_receive (socket, buffer, sizeof buffer, NULL, NULL);
+  fail_unless (size > 0);
+  g_string_append_len (answer, buffer, size);
+  return size;
+}
+
+static gsize
+count_body (const GString *answer)
+{
+  const gchar *end = strstr (answer->str, "\r\n\r\n");
+
+  return end ? answer->len - (end + 4 - answer->str) : 0;
+}
+
+static void
+starve (McOrigin *server, const McOriginRequest *request,
+    McOriginBehaviour *behaviour, gpointer user)
+{
+  behaviour->mute = g_str_equal (request->path, "/mute");
+  behaviour->ignore_ranges = TRUE;
+  behaviour->silent_after_bytes = 10000;
+}
+
+GST_START_TEST (test_a_starved_client_gets_signs_of_life)
+{
+  McGatewayStream *mute = open_path ("/mute");
+  McGatewayStream *film = open_path ("/a film.bin");
+  g_autoptr (GString) interim = g_string_new (NULL);
+  g_autoptr (GString) answer = g_string_new (NULL);
+  McPresentationStatus status;
+
+  mc_origin_add_pattern (origin, "/mute", SEED, SIZE);
+  mc_origin_set_hook (origin, starve, NULL);
+  g_autoptr (GSocket) ffmpeg = ask (mute, "User-Agent: Lavf/59.27.100\r\n");
+  g_autoptr (GSocket) demuxer = ask (mute, "");
+  g_autoptr (GSocket) reading = ask (film, "User-Agent: any\r\n");
+
+  /* All but a reserve, and then the first byte of that. */
+  while (count_body (answer) <= 10000 - 400)
+    receive (reading, answer);
+  assert_body (answer, 0, 10000 - 400 + 1);
+  mc_gateway_stream_get_status (film, &status);
+  fail_unless (status.waiting_for);
+
+  receive (demuxer, interim);
+  fail_unless (
+      g_str_has_prefix (interim->str, "HTTP/1.1 100 Continue\r\n\r\n"));
+  fail_if (g_socket_condition_check (ffmpeg, G_IO_IN));
+}
+GST_END_TEST;
+
 GST_START_TEST (test_client_that_stops_reading_stops_the_download)
 {
   const guint64 size = (guint64) 1 << 30;
@@ -443,6 +522,7 @@ gateway_suite (void)
   tcase_add_test (tc, test_log_has_answers_and_no_token);
   tcase_add_test (tc, test_failures);
   tcase_add_test (tc, test_serves_while_downloading_and_cuts_off);
+  tcase_add_test (tc, test_a_starved_client_gets_signs_of_life);
   tcase_add_test (tc, test_client_that_stops_reading_stops_the_download);
   tcase_add_test (tc, test_ranges_of_one_segment_take_one_request);
   tcase_add_test (tc, test_shared_stream_by_name);
