@@ -114,6 +114,15 @@ class Page(GroupTest):
             backgrounds.add(page.find("body").value_of_css_property("background-color"))
         self.assertEqual(len(backgrounds), 2)
 
+    def test_says_what_a_stream_waits_for(self):
+        self.origin.hold_from(0)
+        self.server.call("POST", "streams", {"location": self.origin.publish("a", bytes(99_000))})
+        self.page.driver.get(self.server.url)
+        self.page.wait_for_text(".stream [role=status]", "uplink.")
+        self.origin.hold_from()
+        self.page.wait_for_text(".stream .tag", "Complete")
+        self.assertEqual(self.page.text(".stream [role=status]"), "")
+
     def open_ladder(self):
         """Returns the path of its first fragment."""
         url = self.origin.publish_ladder(make_ladder(self.dir / "ladder", 8))

@@ -52,6 +52,20 @@ class Play(Player):
         self.assertIn(rendition["rate"] / 1000, LADDER.values())
         terminal.expect(re.compile(rb"playing +(\d+p )?[124]00 kbit/s, \d+ s in hand: \w+"))
 
+    def test_pauses_and_says_what_it_waits_for(self):
+        film = make_video(self.dir / "film.mp4", 4, "-b:v", "8M", "-x264-params",
+                          "nal-hrd=cbr:vbv-bufsize=800", "-movflags", "+faststart")
+        url = self.origin.publish("film.mp4", film)
+        self.origin.hold_from(len(film) * 3 // 4)
+        screen = self.screen("frames", url)
+        terminal = Terminal(self, "play", "--video-sink=fakesink sync=true", url)
+        self.assertIn("uplink", screen.expect("waiting")["waiting-for"])
+        terminal.expect(re.compile(rb"buffering +waiting for [a-z' ]+ uplink"))
+        self.origin.hold_from()
+        screen.expect("waiting", lambda event: event["waiting-for"] is None)
+        screen.expect("end")
+        self.assertEqual(self.shown("frames"), list(range(4 * FPS)))
+
     def test_lines_control_it(self):
         screen = self.screen("frames", self.publish())
         screen.expect("playing")
