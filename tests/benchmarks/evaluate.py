@@ -74,6 +74,8 @@ def main() -> int:
         parser.error(f"{RAW} has no result for '{unmeasured[0]}'")
     for name, section in sections.items():
         page.replace(name, section.show(results, page))
+    if "journeys" in sections:
+        Page(SOURCE_DIR / "README.md").replace("journeys", journeys.headline(results))
     print(f"Wrote {page.path}; each run is in {RAW}.")
     return 0 if all(run["ok"] for name in names for run in results[name]) else 1
 

@@ -97,8 +97,29 @@ def show_rows(results: Results, rows: list[figures.Row]) -> str:
         for row in rows))
 
 
-def show(rows: list[figures.Row], results: Results, page: Page) -> str:
+def origin_of_traces(results: Results) -> str:
     recorded = any(run.get("recorded") for run in results["journey A bonded"])
+    return "recorded" if recorded else "seeded"
+
+
+def headline(results: Results) -> str:
+    """For the README."""
+    def overall(way: str, figure: str) -> float:
+        return mean(middle(results[f"journey {name} {way}"], figure) for name in JOURNEYS)
+
+    sizes = [len(links) for links, _ in JOURNEYS.values()]
+    labels = {**LEGEND, "group": "**MicroCast**", "alone": "Each linked device alone"}
+    return (
+        f"Groups of {min(sizes)} to {max(sizes)} emulated devices watch an HLS or DASH film for"
+        f" {Journey.seconds} s, while their cellular links\nfollow {origin_of_traces(results)}"
+        f" traces of travel. These are the means of {len(JOURNEYS)}"
+        " [journeys](docs/results.md#journeys).\n\n"
+        + table(["", "kbit/s shown", "Seconds stalled", "Seconds to start"], (
+            [label, f"{overall(way, 'kbit'):.0f}", f"{overall(way, 'stall_s'):.1f}",
+             f"{overall(way, 'start_s'):.1f}"] for way, label in labels.items())))
+
+
+def show(rows: list[figures.Row], results: Results, page: Page) -> str:
     overall = mean(ratio(results, name) for name in JOURNEYS)
     return (
         plot(results, page)
@@ -108,7 +129,7 @@ def show(rows: list[figures.Row], results: Results, page: Page) -> str:
         + "The mean over the journeys of the group's `kbit` over bonded's is "
         + marked(f"{overall:.2f}", overall >= LEAST_MEAN_RATIO) + ".\n\n"
         + show_rows(results, rows)
-        + table(["Journey", "Format", f"Links, {'recorded' if recorded else 'seeded'}"],
+        + table(["Journey", "Format", f"Links, {origin_of_traces(results)}"],
                 [*([name, f"`{packaging}`", f"`{' '.join(links)}`"]
                    for name, (links, packaging) in JOURNEYS.items()),
                  ["`changing-4g`", "", f"`{' '.join(figures.LINKS_OF_4G)}`"]]))
