@@ -22,6 +22,8 @@
 #define RESERVE_SIZE 400
 /* Within mpv's timeout, and longer than a stream takes to fail. */
 #define REDIRECT_AFTER_US (45 * MC_SECOND)
+/* A player that has this much from a new position has let go of the old one. */
+#define SEEK_SIZE (32 << 10)
 
 typedef enum {
   WAITING, /* for something to answer with */
@@ -57,6 +59,7 @@ struct McResponse {
   guint64 size, offset, end;
   guint64 sent;
   gboolean partial, from_origin;
+  gboolean seekable, seeks, gives_way;
 
   GSource *timer;
   McTime silent_since;
@@ -271,6 +274,7 @@ open_range (McResponse *response)
 
   mc_session_reader_get_info (response->reader, &info);
   response->size = response->end = info.live ? MC_SIZE_UNKNOWN : info.size;
+  response->seekable = info.seekable;
   response->partial = response->size != MC_SIZE_UNKNOWN &&
       (response->first != UNSET || response->suffix != UNSET);
   if (response->partial && response->suffix != UNSET) {
@@ -316,6 +320,19 @@ send_body (McResponse *response, guint size, gboolean is_last)
   resume (response, is_last ? ANSWERED : WRITING);
 }
 
+/* Sets how far the reader wants the stream. */
+static void
+limit_reader (McResponse *response)
+{
+  McReaderInfo info;
+
+  mc_session_reader_get_info (response->reader, &info);
+  mc_session_reader_seek (response->reader, info.position,
+      response->gives_way
+          ? MIN (response->end, info.position + info.ready_bytes)
+          : response->end);
+}
+
 /* MC_READ_OK once there is more than the reserve. */
 static McReadResult
 fill (McResponse *response, GError **error)
@@ -323,11 +340,15 @@ fill (McResponse *response, GError **error)
   GByteArray *unsent = response->unsent;
   guint64 left = response->end - response->offset - response->sent;
 
+  if (response->gives_way)
+    limit_reader (response);
   while (unsent->len < left && unsent->len <= response->reserve_size) {
     g_autoptr (GBytes) bytes = NULL;
     McReadResult result = mc_session_reader_read (response->reader,
         MIN (left - unsent->len, CHUNK_SIZE), 0, &bytes, NULL, error);
 
+    if (result == MC_READ_END && response->gives_way)
+      return MC_READ_WAIT;
     if (result == MC_READ_END && response->size != MC_SIZE_UNKNOWN) {
       g_set_error_literal (error, MC_ERROR, MC_ERROR_UNAVAILABLE,
           "The stream ended before its stated size.");
@@ -421,7 +442,8 @@ on_timer (gpointer data)
     send_body (response, 1, FALSE);
   else if (sign == SIGN_REDIRECT && silence >= REDIRECT_AFTER_US)
     send_redirect (response);
-  response->callbacks->starved (response->user);
+  response->seeks = FALSE;
+  response->callbacks->changed (response->user);
   return G_SOURCE_CONTINUE;
 }
 
@@ -454,12 +476,28 @@ mc_response_start (McResponse *response, McSessionReader *reader,
   mc_response_run (response);
 }
 
+void
+mc_response_give_way (McResponse *response, gboolean gives_way)
+{
+  if (gives_way == response->gives_way || !response->reader ||
+      response->state < STARTING || !response->seekable)
+    return;
+  GST_DEBUG ("%p: %s", response->msg,
+      gives_way ? "gives way to a seek" : "fetches again");
+  response->gives_way = gives_way;
+  limit_reader (response);
+}
+
 static void
 on_wrote_chunk (McResponse *response)
 {
   if (response->state == WRITING) {
     response->state = READING;
     read_chunk (response);
+  }
+  if (response->seeks && response->sent >= SEEK_SIZE) {
+    response->seeks = FALSE;
+    response->callbacks->changed (response->user);
   }
 }
 
@@ -500,6 +538,8 @@ mc_response_new (SoupServerMessage *msg, const gchar *name, gboolean patient,
   response->callbacks = callbacks;
   response->user = user;
   parse_range (response);
+  response->seeks = !is_head (response) && response->first != UNSET &&
+      response->last == UNSET;
   response->unsent = g_byte_array_new ();
   response->sign = choose_sign (msg, patient);
   response->silent_since = g_get_monotonic_time ();
@@ -553,6 +593,12 @@ mc_response_get_waiting_for (McResponse *response)
   if (response->reader)
     mc_session_reader_get_info (response->reader, &info);
   return info.waiting_for;
+}
+
+gboolean
+mc_response_is_seeking (McResponse *response)
+{
+  return response->seeks;
 }
 
 gboolean

@@ -17,8 +17,9 @@ typedef struct McResponse McResponse;
 
 /* Both are called from the main context. */
 typedef struct {
-  /* Every few seconds while it has nothing to send. */
-  void (*starved) (gpointer user);
+  /* When its seek is over, and every few seconds while it has nothing to
+   * send. */
+  void (*changed) (gpointer user);
   /* Once, when the answer is out or the client has gone, with the `error` of
    * one that failed. It must free the response. */
   void (*ended) (McResponse *response, const GError *error, gpointer user);
@@ -42,6 +43,9 @@ void mc_response_get_range (
     McResponse *response, guint64 *offset, guint64 *end);
 /* As in McReaderInfo. */
 const gchar *mc_response_get_waiting_for (McResponse *response);
+/* Whether it is for all from some byte on, which is how players seek, and has
+ * neither got going nor been silent for long. */
+gboolean mc_response_is_seeking (McResponse *response);
 /* TRUE until one of the next three has been called. */
 gboolean mc_response_is_waiting (McResponse *response);
 
@@ -53,6 +57,8 @@ void mc_response_send (McResponse *response, GBytes *body, const gchar *type);
 void mc_response_start (McResponse *response, McSessionReader *reader,
     const gchar *type, gboolean from_origin);
 
+/* While it gives way, it sends what is here and has nothing fetched. */
+void mc_response_give_way (McResponse *response, gboolean gives_way);
 /* Call whenever the session wakes. */
 void mc_response_run (McResponse *response);
 

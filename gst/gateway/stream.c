@@ -37,6 +37,10 @@ struct McGatewayStream {
   /* The reader of the last response. Players go on with another range, so it
    * keeps reading ahead for them, from the same version of the file. */
   McSessionReader *spare;
+
+  McSessionReader *filler; /* the owner's */
+  guint64 filler_reach, filler_offset;
+  gboolean filler_rests;
 };
 
 static McSessionReader *
@@ -44,29 +48,35 @@ open_reader (
     McGatewayStream *stream, guint64 offset, guint64 end, GError **error)
 {
   McReaderConfig config = mc_session_reader_configure (stream->settings);
+  McSessionReader *reader = g_steal_pointer (&stream->spare);
 
-  if (stream->spare) {
-    mc_session_reader_seek (stream->spare, offset, end);
-    return g_steal_pointer (&stream->spare);
-  }
   config.account = stream->account;
   config.started = stream->type != NULL;
-  config.offset = offset;
-  config.end = end;
-  return mc_session_reader_open (
-      stream->session, stream->settings, stream->location, config, error);
+  /* A new one seeks too, since the group hurries for a reader that does. */
+  config.end = 0;
+  if (!reader)
+    reader = mc_session_reader_open (
+        stream->session, stream->settings, stream->location, config, error);
+  if (reader)
+    mc_session_reader_seek (reader, offset, end);
+  return reader;
 }
 
-/* Takes `reader`, which may be NULL. */
+/* Leaves no spare if a later response shows that the player has moved on. */
 static void
-keep_spare (McGatewayStream *stream, McSessionReader *reader)
+remove_response (McGatewayStream *stream, McResponse *response)
 {
+  gboolean is_latest =
+      response == stream->responses->pdata[stream->responses->len - 1];
   McReaderInfo info;
 
+  g_ptr_array_remove (stream->responses, response);
+
+  McSessionReader *reader = mc_response_free (response);
   if (!reader)
     return;
   mc_session_reader_get_info (reader, &info);
-  if (stream->presentation || !info.seekable || info.live) {
+  if (!is_latest || stream->presentation || !info.seekable || info.live) {
     mc_session_reader_close (reader);
     return;
   }
@@ -75,14 +85,15 @@ keep_spare (McGatewayStream *stream, McSessionReader *reader)
 }
 
 static McReadResult
-identify (McGatewayStream *stream, GError **error)
+identify (McGatewayStream *stream, McResponse *response, GError **error)
 {
   g_autoptr (GBytes) head = NULL;
+  guint64 offset, end;
 
-  /* With no end it would read ahead, though the player may want another part.
-   */
-  if (!stream->probe &&
-      !(stream->probe = open_reader (stream, 0, MC_MANIFEST_SNIFF_SIZE, error)))
+  /* It reads ahead only where the player will go on. */
+  mc_response_get_range (response, &offset, &end);
+  end = MAX (offset == 0 ? end : 0, MC_MANIFEST_SNIFF_SIZE);
+  if (!stream->probe && !(stream->probe = open_reader (stream, 0, end, error)))
     return MC_READ_ERROR;
 
   McReadResult result = mc_session_reader_read (
@@ -131,18 +142,66 @@ serve (McGatewayStream *stream, McResponse *response)
   g_clear_pointer (&part.body, g_bytes_unref);
 }
 
+static void
+move_filler (McGatewayStream *stream, guint64 offset, gboolean rests)
+{
+  if (offset != stream->filler_offset || rests != stream->filler_rests)
+    mc_session_reader_seek (
+        stream->filler, offset, rests ? offset : MC_SIZE_UNKNOWN);
+  stream->filler_offset = offset;
+  stream->filler_rests = rests;
+}
+
+/* It rests during a seek, so that the links drop what they had taken on. */
+static void
+steer_filler (McGatewayStream *stream, gboolean player_seeks)
+{
+  guint64 offset = stream->filler_offset, end;
+  McReaderInfo info;
+
+  for (guint i = 0; i < stream->responses->len; i++)
+    if (mc_response_is_waiting (stream->responses->pdata[i]))
+      mc_response_get_range (stream->responses->pdata[i], &offset, &end);
+  move_filler (stream, offset, player_seeks);
+  if (offset == 0 || player_seeks)
+    return;
+
+  mc_session_reader_get_info (stream->filler, &info);
+  if (info.size <= stream->filler_reach &&
+      offset + info.ready_bytes >= info.size)
+    move_filler (stream, 0, FALSE);
+}
+
+/* A seek has the links to itself. Players may keep their old connection until
+ * the new one is answered, as FFmpeg does. */
+static void
+make_way_for_seeks (McGatewayStream *stream)
+{
+  gboolean seeks = FALSE;
+
+  for (guint i = stream->responses->len; i-- > 0;) {
+    mc_response_give_way (stream->responses->pdata[i], seeks);
+    seeks |= mc_response_is_seeking (stream->responses->pdata[i]);
+  }
+  if (stream->filler)
+    steer_filler (stream, seeks);
+}
+
 static gboolean
 run (gpointer data)
 {
   McGatewayStream *stream = data;
   g_autoptr (GError) error = NULL;
-  gboolean waiting = FALSE;
+  McResponse *waiting = NULL;
 
+  if (!stream->presentation)
+    make_way_for_seeks (stream);
   for (guint i = 0; i < stream->responses->len; i++)
-    waiting |= mc_response_is_waiting (stream->responses->pdata[i]);
+    if (mc_response_is_waiting (stream->responses->pdata[i]))
+      waiting = stream->responses->pdata[i];
 
   gboolean known = stream->presentation || stream->type ||
-      (waiting && identify (stream, &error) == MC_READ_OK);
+      (waiting && identify (stream, waiting, &error) == MC_READ_OK);
   for (guint i = 0; i < stream->responses->len; i++) {
     McResponse *response = stream->responses->pdata[i];
 
@@ -160,19 +219,13 @@ run (gpointer data)
 }
 
 static void
-tell_owner (gpointer data)
+on_change (gpointer data)
 {
   McGatewayStream *stream = data;
 
+  run (stream);
   if (stream->notify)
     stream->notify (stream->user, NULL);
-}
-
-static void
-on_presentation_wake (gpointer stream)
-{
-  run (stream);
-  tell_owner (stream);
 }
 
 static void
@@ -182,10 +235,8 @@ on_response_ended (McResponse *response, const GError *error, gpointer data)
 
   g_clear_error (&stream->error);
   stream->error = error ? g_error_copy (error) : NULL;
-  g_ptr_array_remove (stream->responses, response);
-  keep_spare (stream, mc_response_free (response));
-  if (!stream->responses->len)
-    g_clear_pointer (&stream->probe, mc_session_reader_close);
+  remove_response (stream, response);
+  run (stream);
   if (stream->error && stream->notify)
     stream->notify (stream->user, stream->error);
 }
@@ -194,8 +245,7 @@ void
 mc_gateway_stream_answer (
     McGatewayStream *stream, SoupServerMessage *msg, const gchar *name)
 {
-  static const McResponseCallbacks callbacks = { tell_owner,
-    on_response_ended };
+  static const McResponseCallbacks callbacks = { on_change, on_response_ended };
   gboolean is_root = !strcmp (name, stream->name);
   McPartName part;
 
@@ -227,8 +277,18 @@ mc_gateway_stream_present (McGatewayStream *stream,
   if (!stream->presentation)
     stream->presentation =
         mc_presentation_new (stream->session, stream->settings,
-            stream->origin_url, stream->account, on_presentation_wake, stream);
+            stream->origin_url, stream->account, on_change, stream);
   return stream->presentation;
+}
+
+void
+mc_gateway_stream_set_filler (
+    McGatewayStream *stream, McSessionReader *filler, guint64 read_ahead_bytes)
+{
+  stream->filler = filler;
+  stream->filler_reach = read_ahead_bytes;
+  stream->filler_offset = 0;
+  stream->filler_rests = FALSE;
 }
 
 /* Players go by the extension, and browsers save under the name. It ends at any
@@ -300,8 +360,8 @@ mc_gateway_stream_new (McSession *session, const McSettings *settings,
 void
 mc_gateway_stream_free (McGatewayStream *stream)
 {
-  for (guint i = 0; i < stream->responses->len; i++)
-    keep_spare (stream, mc_response_free (stream->responses->pdata[i]));
+  while (stream->responses->len > 0)
+    remove_response (stream, stream->responses->pdata[0]);
   g_ptr_array_unref (stream->responses);
   g_clear_pointer (&stream->spare, mc_session_reader_close);
   g_clear_pointer (&stream->probe, mc_session_reader_close);

@@ -41,6 +41,14 @@ void mc_gateway_stream_get_status (
 /* Why the latest response failed; NULL if it did not. */
 const GError *mc_gateway_stream_get_error (McGatewayStream *stream);
 
+/* `filler` is a reader at the start of the same file that only has bytes
+ * fetched, `read_ahead_bytes` of them. So that it does not compete with the
+ * player, the stream moves it to each request, and back to the start for what
+ * was skipped if the whole file is within its reach. Set NULL before closing
+ * it. */
+void mc_gateway_stream_set_filler (
+    McGatewayStream *stream, McSessionReader *filler, guint64 read_ahead_bytes);
+
 /* Takes the stream to be HLS or DASH, whatever its URL ends in. Call it before
  * any request. `notify`, if set, is called from the main context when the
  * presentation wakes or a response waits for long, and with an error when one

@@ -333,6 +333,13 @@ count_body (const GString *answer)
 }
 
 static void
+receive_body (GSocket *socket, GString *answer, gsize size)
+{
+  while (count_body (answer) < size)
+    receive (socket, answer);
+}
+
+static void
 starve (McOrigin *server, const McOriginRequest *request,
     McOriginBehaviour *behaviour, gpointer user)
 {
@@ -356,8 +363,7 @@ GST_START_TEST (test_a_starved_client_gets_signs_of_life)
   g_autoptr (GSocket) reading = ask (film, "User-Agent: any\r\n");
 
   /* All but a reserve, and then the first byte of that. */
-  while (count_body (answer) <= 10000 - 400)
-    receive (reading, answer);
+  receive_body (reading, answer, 10000 - 400 + 1);
   assert_body (answer, 0, 10000 - 400 + 1);
   mc_gateway_stream_get_status (film, &status);
   fail_unless (status.waiting_for);
@@ -366,6 +372,87 @@ GST_START_TEST (test_a_starved_client_gets_signs_of_life)
   fail_unless (
       g_str_has_prefix (interim->str, "HTTP/1.1 100 Continue\r\n\r\n"));
   fail_if (g_socket_condition_check (ffmpeg, G_IO_IN));
+}
+GST_END_TEST;
+
+#define LONG_SIZE 3000000
+#define STUCK_SIZE 10000
+#define SEEK_OFFSET 2137632 /* where a segment starts */
+
+static void
+stick_once (McOrigin *server, const McOriginRequest *request,
+    McOriginBehaviour *behaviour, gpointer user)
+{
+  if (request->index == 0)
+    behaviour->silent_after_bytes = STUCK_SIZE;
+}
+
+/* Its first fetch holds the link for ever, unless it is given up. */
+static McGatewayStream *
+open_stuck (void)
+{
+  mc_origin_add_pattern (origin, "/long", SEED, LONG_SIZE);
+  mc_origin_set_hook (origin, stick_once, NULL);
+  fail_unless (mc_settings_parse (settings, "timeout", "0", NULL));
+  return open_path ("/long");
+}
+
+static void
+assert_seek (McGatewayStream *stream)
+{
+  g_autoptr (GSocket) socket = ask (stream,
+      "User-Agent: any\r\nRange: bytes=" G_STRINGIFY (SEEK_OFFSET) "-\r\n");
+  g_autoptr (GString) answer = g_string_new (NULL);
+
+  receive_body (socket, answer, LONG_SIZE - SEEK_OFFSET);
+  assert_body (answer, SEEK_OFFSET, LONG_SIZE - SEEK_OFFSET);
+}
+
+static void
+assert_fetched_once (void)
+{
+  fail_unless (
+      mc_origin_get_counters (origin).body_bytes < LONG_SIZE + LONG_SIZE / 10);
+}
+
+GST_START_TEST (test_an_earlier_response_gives_way_to_a_seek)
+{
+  McGatewayStream *stream = open_stuck ();
+  g_autoptr (GSocket) earlier = ask (stream, "User-Agent: any\r\n");
+  g_autoptr (GString) answer = g_string_new (NULL);
+
+  receive_body (earlier, answer, STUCK_SIZE / 2);
+  assert_seek (stream);
+  receive_body (earlier, answer, LONG_SIZE);
+  assert_body (answer, 0, LONG_SIZE);
+  assert_fetched_once ();
+}
+GST_END_TEST;
+
+GST_START_TEST (test_a_filler_follows_a_seek_and_then_goes_back)
+{
+  McGatewayStream *stream = open_stuck ();
+  g_autofree gchar *url = mc_origin_url (origin, "/long");
+  McReaderConfig config = mc_session_reader_configure (settings);
+  McReaderInfo info;
+
+  config.distance = 1;
+  McSessionReader *filler =
+      mc_session_reader_open (session, settings, url, config, NULL);
+  mc_gateway_stream_set_filler (stream, filler, config.read_ahead_bytes);
+  fail_unless (mc_origin_wait (origin, &(McOriginCounters){ .silences = 1 }));
+  check_answer ("-r 0-9", mc_gateway_stream_get_url (stream), "206");
+
+  assert_seek (stream);
+  mc_session_reader_get_info (filler, &info);
+  while (info.held_bytes < LONG_SIZE) {
+    g_main_context_iteration (NULL, TRUE);
+    mc_session_reader_get_info (filler, &info);
+  }
+  assert_equals_uint64 (info.position, 0);
+  assert_fetched_once ();
+  mc_gateway_stream_set_filler (stream, NULL, 0);
+  mc_session_reader_close (filler);
 }
 GST_END_TEST;
 
@@ -523,6 +610,8 @@ gateway_suite (void)
   tcase_add_test (tc, test_failures);
   tcase_add_test (tc, test_serves_while_downloading_and_cuts_off);
   tcase_add_test (tc, test_a_starved_client_gets_signs_of_life);
+  tcase_add_test (tc, test_an_earlier_response_gives_way_to_a_seek);
+  tcase_add_test (tc, test_a_filler_follows_a_seek_and_then_goes_back);
   tcase_add_test (tc, test_client_that_stops_reading_stops_the_download);
   tcase_add_test (tc, test_ranges_of_one_segment_take_one_request);
   tcase_add_test (tc, test_shared_stream_by_name);
