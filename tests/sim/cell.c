@@ -2,7 +2,8 @@
 
 /* A cellular link and the origin behind it. A request costs a round trip, and
  * one more on a new connection, whose window then doubles as TCP's does. What
- * is under way when a request is cancelled crosses the link all the same. */
+ * is under way when a request is cancelled crosses the link all the same. A
+ * connection that meets an outage backs off. */
 
 #include "sim.h"
 
@@ -12,6 +13,11 @@
 #define HTTP_HEADER_SIZE 300
 #define BUFFER_SECONDS 0.5
 #define SILENCE_US (15 * MC_SECOND)
+/* Linux's, beyond the round trip. */
+#define MIN_BACKOFF_US (200 * MC_MSECOND)
+/* A handshake is repeated this often, and the HTTP source tries a new one in
+ * place of a longer wait. */
+#define MAX_BACKOFF_US MC_SECOND
 
 static gdouble
 bytes_per_second (const SimDevice *device)
@@ -48,7 +54,8 @@ sim_cell_fetch (
   sim_trace (
       device, "fetch %" G_GUINT64_FORMAT " %" G_GUINT64_FORMAT, offset, length);
   *fetch = (SimFetch){ id, offset, offset,
-    offset + MIN (length, G_MAXUINT64 - offset) };
+    offset + MIN (length, G_MAXUINT64 - offset), *source,
+    .connected = connected };
   fetch->window = connected ? device->idle_windows[--device->idle_connections]
                             : FIRST_WINDOW;
   fetch->answer_at = device->sim->now + device->rtt_us * (connected ? 1 : 2);
@@ -89,8 +96,6 @@ due_at (const SimDevice *device, const SimFetch *fetch)
 {
   if (!fetch->id || fetch->paused)
     return MC_NEVER;
-  if (device->cell_kbit == 0 && device->origin.fails_with != MC_ERROR_NO_UPLINK)
-    return fetch->next_at + SILENCE_US;
   return MAX (fetch->next_at, device->cell_free_at);
 }
 
@@ -122,17 +127,18 @@ answer (SimDevice *device, SimFetch *fetch)
 {
   Sim *sim = device->sim;
   const SimOrigin *origin = &device->origin;
-  McOriginInfo info = { origin->no_size ? MC_SIZE_UNKNOWN : sim->size,
+  guint64 size = fetch->source.size ? fetch->source.size : sim->size;
+  McOriginInfo info = { origin->no_size ? MC_SIZE_UNKNOWN : size,
     origin->no_validator ? 0 : 1 + sim->version + (origin->validator << 16),
     origin->no_ranges || origin->no_size };
 
   if (info.sequential) {
     fetch->offset = fetch->position = 0;
-    fetch->end = sim->size;
+    fetch->end = size;
   }
-  fetch->end = MAX (MIN (fetch->end, sim->size), fetch->position);
+  fetch->end = MAX (MIN (fetch->end, size), fetch->position);
   fetch->version = sim->version;
-  fetch->answered = TRUE;
+  fetch->answered = fetch->connected = TRUE;
   carry (device, HTTP_HEADER_SIZE);
   mc_node_fetch_info (device->node, fetch->id, &info, sim->now);
 }
@@ -146,7 +152,8 @@ pour (SimDevice *device, SimFetch *fetch)
       (gsize) CLAMP (MIN (rate / 100, fetch->window / 8), MSS, MAX_CHUNK);
 
   size = MIN (size, fetch->end - fetch->position);
-  sim_content (fetch->version, fetch->position, data, size);
+  sim_content (
+      fetch->version, fetch->source.offset + fetch->position, data, size);
   carry (device, (gdouble) size);
   fetch->position += size;
   fetch->next_at = device->sim->now +
@@ -156,6 +163,22 @@ pour (SimDevice *device, SimFetch *fetch)
       MAX (FIRST_WINDOW,
           rate * ((gdouble) device->rtt_us / MC_SECOND + BUFFER_SECONDS)));
   mc_node_fetch_data (device->node, fetch->id, data, size, device->sim->now);
+}
+
+static void
+back_off (SimDevice *device, SimFetch *fetch)
+{
+  McTime now = device->sim->now;
+
+  if (!fetch->silent_since) {
+    fetch->silent_since = now;
+    fetch->backoff_us =
+        fetch->connected ? device->rtt_us + MIN_BACKOFF_US : MAX_BACKOFF_US;
+  }
+  fetch->window = fetch->answered ? 2 * MSS : fetch->window;
+  fetch->next_at =
+      MIN (now + fetch->backoff_us, fetch->silent_since + SILENCE_US);
+  fetch->backoff_us = MIN (2 * fetch->backoff_us, MAX_BACKOFF_US);
 }
 
 void
@@ -172,10 +195,20 @@ sim_cell_step (SimDevice *device)
   if (!fetch)
     return;
 
+  gboolean lost =
+      device->cell_kbit == 0 && origin->fails_with != MC_ERROR_NO_UPLINK;
+  if (fetch->silent_since && sim->now >= fetch->silent_since + SILENCE_US) {
+    end (device, fetch, MC_ERROR_NO_UPLINK, "The connection went silent.");
+    return;
+  }
+  if (lost) {
+    back_off (device, fetch);
+    return;
+  }
+
+  fetch->silent_since = 0;
   if (origin->fails_with >= 0)
     end (device, fetch, origin->fails_with, "The simulated origin fails.");
-  else if (device->cell_kbit == 0)
-    end (device, fetch, MC_ERROR_TRANSIENT, "The connection went silent.");
   else if (!fetch->answered)
     answer (device, fetch);
   else if (origin->cuts_after &&

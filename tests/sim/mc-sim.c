@@ -3,12 +3,12 @@
 /* Runs one simulated download, or a sweep, and prints its figures as JSON.
  * MC_SIM_LOG=4 also prints the log, as GST_DEBUG=microcast*:4 would. */
 
-#include "sim.h"
+#include "journey.h"
 #include "sweep.h"
 
 static struct {
   gchar *cell, *distributor;
-  gdouble rtt, air, basic, loss, burst, timeout, size;
+  gdouble rtt, air, basic, loss, burst, timeout, size, seconds, fragment, play;
   gint ap, seed, generation_size, symbol_size, groups;
   gboolean no_overhear, share, line, rival, sweep, verbose;
 } options = { .rtt = 60,
@@ -22,7 +22,8 @@ static struct {
   .groups = SIM_SWEEP_GROUPS };
 
 static const GOptionEntry entries[] = {
-  { "cell", 0, 0, G_OPTION_ARG_STRING, &options.cell, "kbit/s per device" },
+  { "cell", 0, 0, G_OPTION_ARG_STRING, &options.cell,
+      "Per device: KBIT, ~KBIT for one that swings, or TRACE_FILE@SECOND" },
   { "rtt", 0, 0, G_OPTION_ARG_DOUBLE, &options.rtt, "Cellular round trip, ms" },
   { "air", 0, 0, G_OPTION_ARG_DOUBLE, &options.air, "Wi-Fi kbit/s" },
   { "basic", 0, 0, G_OPTION_ARG_DOUBLE, &options.basic, "Multicast kbit/s" },
@@ -36,6 +37,12 @@ static const GOptionEntry entries[] = {
   { "rival", 0, 0, G_OPTION_ARG_NONE, &options.rival, "Add a greedy station" },
   { "share", 0, 0, G_OPTION_ARG_NONE, &options.share, "Device 0 has the file" },
   { "size", 0, 0, G_OPTION_ARG_DOUBLE, &options.size, "Bytes" },
+  { "seconds", 0, 0, G_OPTION_ARG_DOUBLE, &options.seconds,
+      "As many bytes as the links offer in this time" },
+  { "fragment", 0, 0, G_OPTION_ARG_DOUBLE, &options.fragment,
+      "Bytes of each stream, as in HLS" },
+  { "play", 0, 0, G_OPTION_ARG_DOUBLE, &options.play,
+      "Readers take this many kbit/s" },
   { "timeout", 0, 0, G_OPTION_ARG_DOUBLE, &options.timeout, "Virtual seconds" },
   { "distributor", 0, 0, G_OPTION_ARG_STRING, &options.distributor,
       "nc-p2, bittorrent-pull or r2-push" },
@@ -71,6 +78,13 @@ download (McDistributorKind distributor)
       options.cell ? options.cell : "480,550,600,670,0,0,0",
       (guint64) options.size);
 
+  if (!sim) {
+    g_printerr ("Bad --cell, or a trace that cannot be read; see --help\n");
+    return FALSE;
+  }
+  if (options.seconds > 0)
+    sim->size = (guint64) sim_offered_bytes (sim, options.seconds);
+  sim->fragment_size = (guint64) MAX (options.fragment, 0);
   sim->air.kbit = options.air;
   sim->air.basic_kbit = options.basic;
   sim->air.loss = options.loss;
@@ -81,6 +95,7 @@ download (McDistributorKind distributor)
     SimDevice *device = &sim->devices[i];
 
     device->rtt_us = (McTime) (options.rtt * MC_MSECOND);
+    device->play_kbit = options.play;
     device->overhears = !options.no_overhear;
     device->config.distributor = distributor;
     device->reading.geometry = (McGeometry){ (guint) options.generation_size,
@@ -92,18 +107,20 @@ download (McDistributorKind distributor)
     sim_share_content (&sim->devices[0]);
   sim_start_all (sim);
 
-  gboolean ok = sim_finish (sim, options.timeout);
-  SimFigures figures = sim_figures (sim);
+  SimJourney journey = sim_travel (sim, options.timeout);
+  SimFigures figures = journey.figures;
   if (options.verbose)
     describe_devices (sim);
   g_print (
       "{\"ok\": %s, \"seconds\": %.2f, \"share_of_links\": %.3f, "
       "\"cell_copies\": %.3f, \"air_copies\": %.3f, \"air_seconds\": %.2f, "
-      "\"rival_seconds\": %.2f, \"control_share\": %.4f}\n",
-      ok ? "true" : "false", figures.seconds, figures.share_of_links,
+      "\"rival_seconds\": %.2f, \"control_share\": %.4f, "
+      "\"lag_seconds\": %.2f, \"start_seconds\": %.2f}\n",
+      journey.ok ? "true" : "false", figures.seconds, figures.share_of_links,
       figures.cell_copies, figures.air_copies, sim->air.seconds,
-      sim->air.rival_seconds, figures.control_share);
-  return ok;
+      sim->air.rival_seconds, figures.control_share, journey.lag_seconds,
+      journey.start_seconds);
+  return journey.ok;
 }
 
 static gboolean

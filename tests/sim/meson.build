@@ -2,11 +2,14 @@ sim_dep = declare_dependency(
   link_with: static_library('mcsim',
     'air.c',
     'cell.c',
+    'fragments.c',
+    'journey.c',
+    'rates.c',
     'sim.c',
     'stand-ins.c',
     'sweep.c',
     'trace.c',
-    dependencies: [protocol_dep, plan_solver_dep]),
+    dependencies: [protocol_dep, plan_solver_dep, m_dep]),
   include_directories: include_directories('.'),
   dependencies: [protocol_dep, plan_solver_dep])
 

@@ -10,11 +10,11 @@
 #define STREAM_NAME "trip"
 #define LINGER_POLL_US (100 * MC_MSECOND)
 
-static McSource *
-new_source (SimDevice *device)
+McSource *
+sim_source_new (SimDevice *device, guint64 offset, guint64 size)
 {
   device->sources++;
-  return (McSource *) device;
+  return g_memdup2 (&(McSource){ offset, size }, sizeof (McSource));
 }
 
 static McSource *
@@ -24,7 +24,7 @@ lend (gpointer host, const gchar *url)
 
   sim_trace (device, "lend %s", url);
   device->lent++;
-  return new_source (device);
+  return sim_source_new (device, 0, 0);
 }
 
 static void
@@ -32,6 +32,7 @@ release_source (gpointer device, McSource *source)
 {
   sim_trace (device, "release");
   ((SimDevice *) device)->sources--;
+  g_free (source);
 }
 
 static void
@@ -74,6 +75,7 @@ sim_new (guint32 seed, const gchar *cell, guint64 size)
   Sim *sim = g_new0 (Sim, 1);
   const gchar *log_level = g_getenv ("MC_SIM_LOG");
   g_auto (GStrv) rates = g_strsplit (cell, ",", SIM_MAX_DEVICES);
+  gboolean valid = TRUE;
 
   sim->now = SIM_START_US;
   sim->seed = seed;
@@ -96,12 +98,13 @@ sim_new (guint32 seed, const gchar *cell, guint64 size)
     mc_reader_config_init (&device->reading);
     device->reading.content_id = device->reading.url = "http://origin/video";
     device->has_source = device->overhears = TRUE;
-    device->cell_kbit = g_ascii_strtod (rates[i], NULL);
     device->rtt_us = 60 * MC_MSECOND;
-    device->origin.fails_with = device->cell_kbit > 0 ? -1 : MC_ERROR_NO_UPLINK;
     device->account = mc_account_new ();
     device->deadline = device->read_at = MC_NEVER;
+    valid &= sim_set_link (device, rates[i]);
   }
+  if (!valid)
+    g_clear_pointer (&sim, sim_free);
   return sim;
 }
 
@@ -116,6 +119,7 @@ sim_free (Sim *sim)
     sim_storage_free (device->config.storage);
     mc_account_unref (device->account);
     g_clear_error (&device->error);
+    g_clear_pointer (&device->rates, g_array_unref);
   }
   sim_trace_end (sim);
   g_rand_free (sim->rand);
@@ -148,25 +152,34 @@ sim_boot (SimDevice *device)
   sim_poke (device);
 }
 
-void
-sim_start (SimDevice *device)
+static void
+open_reader (SimDevice *device)
 {
   McReaderConfig config = device->reading;
 
-  if (!device->node)
-    sim_boot (device);
   if (!config.content_id)
     config.name = STREAM_NAME;
   else if (device->has_source)
-    config.source = new_source (device);
+    config.source = sim_source_new (device, 0, 0);
   config.account = device->account;
+  device->reader =
+      mc_reader_open (device->node, &config, device->sim->now, &device->error);
+}
+
+void
+sim_start (SimDevice *device)
+{
+  if (!device->node)
+    sim_boot (device);
   g_clear_error (&device->error);
-  device->position = config.offset;
+  device->position = device->reading.offset;
   device->not_versions = 0;
   device->done_at = device->first_byte_at = 0;
   device->read_at = MC_NEVER;
-  device->reader =
-      mc_reader_open (device->node, &config, device->sim->now, &device->error);
+  if (device->sim->fragment_size)
+    sim_fragments_advance (device);
+  else
+    open_reader (device);
   sim_poke (device);
 }
 
@@ -220,6 +233,7 @@ sim_stop (SimDevice *device)
     return;
   sim_trace_figures (device);
   g_clear_pointer (&device->reader, mc_reader_close);
+  g_queue_clear_full (&device->ahead, (GDestroyNotify) mc_reader_close);
   g_clear_pointer (&device->writer, mc_writer_close);
   g_clear_pointer (&device->node, mc_node_free);
   g_assert_cmpuint (device->sources, ==, 0);
@@ -291,6 +305,11 @@ play (SimDevice *device)
 
     sim_trace (device, "read %d %" G_GSIZE_FORMAT " %d", result,
         bytes ? g_bytes_get_size (bytes) : 0, discont);
+    if (result == MC_READ_END && sim->fragment_size &&
+        device->position < sim->size) {
+      sim_fragments_advance (device);
+      continue;
+    }
     if (result == MC_READ_END) {
       if (!sim->on_read)
         g_assert_cmpuint (device->position, >=, sim->size);
@@ -353,6 +372,8 @@ run_device (SimDevice *device)
 
   if (device->writer)
     write_content (device);
+  if (sim->fragment_size && device->reader)
+    sim_fragments_top_up (device);
   if (device->paused || device->done_at || device->error)
     device->read_at = MC_NEVER;
   else if (device->reader)
@@ -379,7 +400,7 @@ next_event (SimDevice *device)
 static gboolean
 step (Sim *sim, McTime until)
 {
-  McTime air = sim_air_next (sim), next = air;
+  McTime air = sim_air_next (sim), next = MIN (air, sim->rates_at);
   McTime due[SIM_MAX_DEVICES];
   guint n = sim->n_devices;
 
@@ -390,6 +411,10 @@ step (Sim *sim, McTime until)
   if (next > until)
     return FALSE;
   sim->now = MAX (sim->now, next);
+  if (sim->rates_at <= sim->now) {
+    sim_rates_step (sim);
+    return TRUE;
+  }
 
   gboolean quiet = TRUE;
   for (guint i = 0; i < n; i++) {
@@ -451,23 +476,23 @@ SimFigures
 sim_figures (Sim *sim)
 {
   SimFigures figures = { 0 };
-  gdouble size = (gdouble) MAX (sim->size, 1), kbit = 0, control = 0, sent = 1;
+  gdouble size = (gdouble) MAX (sim->size, 1), control = 0, sent = 1;
 
   for (guint i = 0; i < sim->n_devices; i++) {
     SimDevice *device = &sim->devices[i];
 
     figures.seconds = MAX (figures.seconds, sim_seconds (device->done_at));
     figures.cell_copies += (gdouble) device->cell_bytes / size;
-    kbit += device->cell_kbit;
     if (device->node) {
       g_autoptr (McStats) stats = sim_stats (device);
       control += (gdouble) stats->control_bytes;
       sent += (gdouble) stats->sent_bytes;
     }
   }
-  if (kbit > 0 && figures.seconds > 0)
-    figures.share_of_links =
-        size / (kbit * 125 * SIM_TCP_SHARE) / figures.seconds;
+
+  gdouble offered = sim_offered_bytes (sim, figures.seconds);
+  if (offered > 0)
+    figures.share_of_links = size / offered;
   figures.air_copies = (gdouble) sim->air.bytes / size;
   figures.control_share = control / sent;
   return figures;

@@ -46,13 +46,20 @@ typedef struct {
   guint64 cuts_after; /* bytes of each answer; 0 for never */
 } SimOrigin;
 
+/* The part of the content that one URL names. */
+struct McSource {
+  guint64 offset, size; /* 0 for all of it */
+};
+
 typedef struct {
   guint id;
   guint64 offset, position, end;
+  McSource source;
   guint version;
   McTime answer_at, next_at;
+  McTime silent_since, backoff_us; /* 0 unless the link has lost its packets */
   gdouble window;
-  gboolean answered, paused;
+  gboolean connected, answered, paused;
 } SimFetch;
 
 struct SimDevice {
@@ -66,6 +73,7 @@ struct SimDevice {
 
   /* May change at any time. */
   gdouble cell_kbit;
+  GArray *rates; /* if any, `cell_kbit` for each second, over and over */
   McTime rtt_us;
   SimOrigin origin;
   McAccount *account;
@@ -79,6 +87,8 @@ struct SimDevice {
 
   McNode *node;
   McReader *reader;
+  GQueue ahead; /* McReader, for the fragments after that one */
+  guint64 opened_end; /* of those */
   McWriter *writer;
   McTime deadline, read_at;
   gboolean woken;
@@ -111,6 +121,8 @@ struct Sim {
   guint n_devices;
   SimDevice devices[SIM_MAX_DEVICES];
   guint64 size;
+  guint64 fragment_size; /* 0: the content is one stream */
+  McTime rates_at;
   guint version; /* the origin's; raising it replaces the content */
   /* Takes the place of the comparison with the content. */
   void (*on_read) (SimDevice *device, GBytes *bytes, gboolean discont);
@@ -123,9 +135,16 @@ struct Sim {
 
 #define SIM_START_US MC_SECOND
 
-/* `cell` is a list of kbit/s, as in "480,550,0". */
+/* `cell` is a list of links, as in "480,~550,0"; NULL if one is not valid. */
 Sim *sim_new (guint32 seed, const gchar *cell, guint64 size);
 void sim_free (Sim *sim);
+
+/* "480" is steady, in kbit/s, and "0" is no link. "~550" swings around that and
+ * has outages, by the seed. "PATH@20" follows a file with the kbit/s of one
+ * second on each line, from that second on. */
+gboolean sim_set_link (SimDevice *device, const gchar *spec);
+/* What all links together could carry of the content in the first `seconds`. */
+gdouble sim_offered_bytes (const Sim *sim, gdouble seconds);
 
 /* Starts a node with no stream. */
 void sim_boot (SimDevice *device);
@@ -175,6 +194,13 @@ void sim_air_send (
     gpointer host, const McAddress *to, const guint8 *data, gsize size);
 McTime sim_air_next (Sim *sim);
 void sim_air_step (Sim *sim);
+
+McSource *sim_source_new (SimDevice *device, guint64 offset, guint64 size);
+/* Makes the fragment at its position the one that it reads. */
+void sim_fragments_advance (SimDevice *device);
+/* Opens more as those ahead come to be held. */
+void sim_fragments_top_up (SimDevice *device);
+void sim_rates_step (Sim *sim);
 
 void sim_cell_fetch (
     gpointer host, guint id, McSource *source, guint64 offset, guint64 length);
