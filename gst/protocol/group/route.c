@@ -23,7 +23,7 @@ typedef struct {
   McTime own_unicast_us;
   McTime sure_unicast_us; /* ours, the mean of those measured well */
   guint unmeasured;
-  gboolean doubtful; /* too little is known to leave fast multicast */
+  gboolean doubtful; /* unicast has too few samples to decide by */
 } Survey;
 
 static gboolean
@@ -87,7 +87,10 @@ survey (McGroup *group, McChannel *channel)
   s.sure_unicast_us /= MAX (sure, 1);
   if (s.multicast_us <= MC_SLOW_MULTICAST_US && sure > 0)
     s.unicast_us = s.sure_unicast_us;
-  s.doubtful = s.multicast_us <= MC_SLOW_MULTICAST_US && sure == 0;
+  /* A sender that went back to slow multicast on one such sample would spoil
+   * all later ones. */
+  s.doubtful = sure == 0 &&
+      (s.multicast_us <= MC_SLOW_MULTICAST_US || channel->pacer.sent > 0);
   return s;
 }
 
