@@ -6,7 +6,7 @@
 #include "protocol/content/content.h"
 #include "protocol/content/offers.h"
 #include "protocol/distribute/distributor.h"
-#include "protocol/download/bypass.h"
+#include "protocol/download/air.h"
 #include "protocol/download/coordinator.h"
 #include "protocol/group/flow.h"
 #include "protocol/group/membership.h"
@@ -60,7 +60,7 @@ on_status (McNode *node, McPeer *peer, McMessageType type, McIn *body)
     case MC_MESSAGE_HELLO:
       mc_membership_on_hello (&node->group, peer, body);
       if (!body->failed && peer->hello.flags & MC_HELLO_AIR_FULL)
-        mc_bypass_air_is_full (&node->download);
+        mc_air_is_full (&node->download);
       break;
     case MC_MESSAGE_PROFILE:
       mc_profile_on_message (&node->group, peer, body);

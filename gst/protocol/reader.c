@@ -12,7 +12,7 @@
 #include "protocol/content/piece.h"
 #include "protocol/content/version.h"
 #include "protocol/distribute/partial.h"
-#include "protocol/download/bypass.h"
+#include "protocol/download/claim.h"
 #include "protocol/download/origin.h"
 #include "protocol/group/status.h"
 #include "protocol/layers.h"
@@ -101,7 +101,7 @@ mc_reader_open (
   if (config->source) {
     reader->claim.lease =
         mc_lease_new (&node->download, config->source, config->account);
-    mc_bypass_on_open (&node->download, &reader->claim);
+    mc_claim_on_open (&node->download, &reader->claim);
   }
 
   if (((config->name || !config->content_id) &&
@@ -142,7 +142,7 @@ void
 mc_reader_seek (McReader *reader, guint64 offset, guint64 end)
 {
   if (mc_cursor_seek (&reader->cursor, offset, end)) {
-    mc_bypass_on_seek (&reader->claim);
+    mc_claim_on_seek (&reader->claim);
     reader->wait.hopeless_since = 0;
     if (reader->cursor.stream)
       MC_STREAM_LOG (reader->cursor.stream, NODE, INFO,
@@ -154,6 +154,9 @@ mc_reader_seek (McReader *reader, guint64 offset, guint64 end)
 void
 mc_reader_set_distance (McReader *reader, guint64 distance)
 {
+  /* Its wait begins when it is next to be read. */
+  if (distance == 0 && reader->cursor.distance > 0)
+    reader->cursor.awaited = MC_NONE;
   reader->cursor.distance = MIN (distance, MC_MAX_STREAM_SIZE);
   mc_task_wake (&reader->node->content.reading);
 }

@@ -28,7 +28,8 @@ add_device (McNode *node, McStats *stats, const McPeer *peer)
   }
   if (peer->hops == 1)
     device.address = peer->address;
-  device.uplink_rate_bps = hello.rate_bytes * 8;
+  if (hello.rate_bytes > MC_DEAD_RATE)
+    device.uplink_rate_bps = hello.rate_bytes * 8;
   device.uplink_bytes = hello.uplink_bytes;
   device.overhears = hello.loss[MC_LANE_OVERHEAR] != MC_LOSS_DEAF;
   device.access_point =

@@ -247,19 +247,15 @@ GST_START_TEST (test_lingering_outlasts_a_slow_channel)
 }
 GST_END_TEST;
 
-/* Every group of the sweep, each drawn from its seed. Those that break the
- * promise are listed, and one that is mended has to leave the list:
- *
- * 170: the air is slower than the best link and loses 18%, and the device with
- *      that link gets 0.91 of its rate alone. */
+/* Every group of the sweep, each drawn from its seed. */
 GST_START_TEST (test_random_groups_are_never_worse_than_alone)
 {
   SimSweep sweep = sim_sweep (1, SIM_SWEEP_GROUPS, SIM_SWEEP_SECONDS, FALSE);
 
   g_assert_cmpuint (sweep.unfinished, ==, 0);
   assert_at_least (sweep.median, 0.9);
-  g_assert_cmpstr (sweep.worse_than_alone, ==, " 170");
-  assert_at_least (sweep.worst_against_alone, 0.9);
+  g_assert_cmpstr (sweep.worse_than_alone, ==, "");
+  assert_at_least (sweep.worst_against_alone, 0.95);
 }
 GST_END_TEST;
 

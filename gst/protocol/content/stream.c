@@ -67,6 +67,17 @@ mc_stream_size_of (const McStream *stream, guint32 segment)
   return stream->version.size - (guint64) segment * size;
 }
 
+guint64
+mc_stream_bytes_in (const McStream *stream, const McRanges *segments)
+{
+  guint32 last = stream->version.count - 1;
+  guint64 bytes = mc_ranges_count (segments) * mc_stream_segment_size (stream);
+
+  if (mc_ranges_has (segments, last))
+    bytes -= mc_stream_segment_size (stream) - mc_stream_size_of (stream, last);
+  return bytes;
+}
+
 void
 mc_stream_changed_by (McStream *stream, McTime at)
 {

@@ -198,6 +198,7 @@ gsize mc_stream_segment_size (const McStream *stream);
 guint32 mc_stream_segment_at (const McStream *stream, guint64 offset);
 /* The bytes in `segment`, as far as is known. */
 gsize mc_stream_size_of (const McStream *stream, guint32 segment);
+guint64 mc_stream_bytes_in (const McStream *stream, const McRanges *segments);
 
 /* Has everything that depends on the stream looked at again, by `at` or now. */
 void mc_stream_changed_by (McStream *stream, McTime at);

@@ -9,11 +9,8 @@
 static guint64
 bytes_of (const McStream *stream, const McRanges *segments, guint64 *progress)
 {
-  guint32 last = stream->version.count - 1;
-  guint64 bytes = mc_ranges_count (segments) * mc_stream_segment_size (stream);
+  guint64 bytes = mc_stream_bytes_in (stream, segments);
 
-  if (mc_ranges_has (segments, last))
-    bytes -= mc_stream_segment_size (stream) - mc_stream_size_of (stream, last);
   MC_FOREACH (McPiece, piece, stream->pieces) {
     if (mc_ranges_has (segments, piece->segment)) {
       guint64 filled = mc_ranges_count (&piece->filled);

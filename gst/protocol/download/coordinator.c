@@ -4,23 +4,33 @@
 
 #include "protocol/content/demand.h"
 #include "protocol/download/backlog.h"
+#include "protocol/download/deadline.h"
 #include "protocol/group/mesh.h"
 
 #define MAX_WORK 4096
 #define MAX_ASSIGN_TRIES 5
-/* Bytes a second, when no link at all has been measured. */
-#define GUESSED_RATE 125000
-/* A link that has fallen to this is out of service. */
-#define DEAD_RATE 256
+/* A segment is late once it takes this many times as long as the segments
+ * before it need on all links, and this share of its reader's lead. */
+#define LATE_FACTOR 1.5
+#define LEAD_AT_STAKE 0.25
+/* Another link's forecast is taken for this much too good, and for more when
+ * bytes are staked on it. */
+#define DOUBT 1.15
+#define BEGUN_DOUBT 1.5
+/* Bytes that come twice delay all that follows, not one segment, so their time
+ * counts this many times. */
+#define WASTE_WEIGHT 5
+/* So many untried links may fetch the nearest segment at once. */
+#define MAX_HEDGES 3
 
 /* A device's uplink, over all plans. Times are in seconds from now. */
 typedef struct {
-  gdouble rate; /* 0: in no plan */
-  gboolean measured;
-  gdouble busy; /* until its backlog and all that is pencilled in is done */
-  gdouble owned; /* until it has done its backlog's segments so far */
+  McForecast forecast; /* its rate is 0 when it is in no plan */
+  gdouble begun; /* until it has those of its requests met so far */
+  gdouble busy; /* until it has all its requests, and all else met so far */
   gdouble limit; /* K */
   gboolean held_back;
+  guint tasks; /* segments that it keeps or is given */
 } Uplink;
 
 /* An uplink's part in one stream. */
@@ -47,6 +57,8 @@ typedef struct {
   Plan *plan;
   guint32 segment;
   guint64 urgency;
+  guint earlier, later; /* the other segments, in all plans */
+  gboolean owned;
 } Work;
 
 McPeer *
@@ -75,8 +87,13 @@ note_assignment (McSupply *supply, McMember *member, const McRanges *add,
     mc_ranges_unite (&member->assigned, add);
   mc_ranges_subtract (&member->assigned, revoke);
   if (member->backlog.n < MC_MAX_HAVE_RANGES) {
+    guint64 *bytes = &member->peer->hello.backlog_bytes;
+    guint64 before = mc_stream_bytes_in (stream, &member->backlog);
+
     mc_ranges_subtract (&member->backlog, revoke);
     mc_ranges_subtract (&member->requested, revoke);
+    *bytes -=
+        MIN (*bytes, before - mc_stream_bytes_in (stream, &member->backlog));
   }
   member->assigned_at = stream->core->now;
 }
@@ -164,15 +181,14 @@ plan_sequential (Plan *plan)
 
   for (guint i = 0; i < plan->n_workers; i++) {
     Worker *worker = &plan->workers[i];
-    gdouble score =
-        worker->uplink->rate / (worker->uplink->rate + GUESSED_RATE);
+    const McForecast *forecast = &worker->uplink->forecast;
+    gdouble score = forecast->rate / (forecast->rate + plan->rate);
 
     if (worker->member->roles & MC_ROLE_PRODUCING)
       score = 2 + mc_ranges_end (&worker->member->have);
     else if (is_downloading (worker))
       score = 1;
-    if (worker->uplink->measured && worker->uplink->rate <= DEAD_RATE &&
-        plan->needed.n > 0)
+    if (forecast->measured && forecast->mute && plan->needed.n > 0)
       score = score >= 1 ? -0.25 : -0.5;
     if (score > best_score) {
       best = worker;
@@ -199,7 +215,7 @@ static gdouble
 duration (const Work *work, const Uplink *uplink)
 {
   return (gdouble) mc_stream_size_of (work->plan->stream, work->segment) /
-      uplink->rate;
+      uplink->forecast.rate;
 }
 
 static guint
@@ -212,65 +228,170 @@ count_wanters (const Work *work)
   return count;
 }
 
-/* Keeps the one owner that will have it first, and returns it. Sets `covered`
- * when those who fetch it for themselves make an owner needless. */
-static Worker *
-settle_owner (const Work *work, gboolean *covered)
+static gboolean
+has_begun (const Worker *worker, guint32 segment)
 {
-  Worker *owner = NULL;
-  guint private = 0;
+  return mc_ranges_has (&worker->member->requested, segment);
+}
+
+static void
+give (Work *work, Worker *worker)
+{
+  MC_STREAM_LOG (work->plan->stream, DOWNLOAD, DEBUG,
+      "assigns segment %u to device %08x", work->segment,
+      MC_ID (worker->member->peer));
+  if (mc_ranges_has (&worker->revoke, work->segment))
+    mc_ranges_drop (&worker->revoke, work->segment);
+  else
+    mc_ranges_put (&worker->add, work->segment);
+  worker->uplink->tasks++;
+  work->owned = TRUE;
+}
+
+static void
+take_away (const Work *work, Worker *worker)
+{
+  Uplink *uplink = worker->uplink;
+
+  mc_ranges_put (&worker->revoke, work->segment);
+  uplink->tasks--;
+  uplink->busy -= duration (work, uplink);
+  if (has_begun (worker, work->segment))
+    uplink->begun -= duration (work, uplink);
+}
+
+/* How a segment comes if nothing is changed. */
+typedef struct {
+  Worker *owner; /* NULL if none fetches it for the group */
+  gdouble at;
+  gboolean flows; /* some link that has it brings bytes */
+  guint untried; /* links that have it, and have yet to show anything */
+} Prospect;
+
+/* Books the segment on a link that has it already, and returns its time. */
+static gdouble
+book (const Work *work, Worker *worker)
+{
+  Uplink *uplink = worker->uplink;
+  gdouble *clock =
+      has_begun (worker, work->segment) ? &uplink->begun : &uplink->busy;
+
+  uplink->tasks++;
+  if (mc_ranges_has (&worker->member->assigned, work->segment))
+    *clock = MAX (*clock, 0);
+  return *clock += duration (work, uplink);
+}
+
+static gboolean
+is_untried (const Worker *worker)
+{
+  return worker->uplink->forecast.mute && !worker->uplink->forecast.measured;
+}
+
+static gboolean
+is_shared_work (const Worker *worker, guint32 segment)
+{
+  return mc_ranges_has (&worker->member->backlog, segment) ||
+      mc_ranges_has (&worker->member->assigned, segment);
+}
+
+/* Whether the nearest segment of all has waited on silent links for too long.
+ * To ask more of them then costs nothing until one answers. */
+static gboolean
+is_stuck (const Work *work, const Prospect *prospect)
+{
+  const McStream *stream = work->plan->stream;
+
+  return work->earlier == 0 && !prospect->flows &&
+      stream->core->now >= stream->progress_at + MC_HEDGE_US;
+}
+
+static gboolean
+is_surer (const Worker *worker, gdouble at, const Prospect *than)
+{
+  gboolean mute = worker->uplink->forecast.mute;
+
+  return !than->owner ||
+      (mute == than->owner->uplink->forecast.mute ? at < than->at : !mute);
+}
+
+/* Keeps the one owner that will most surely have it first. */
+static Prospect
+settle_owner (Work *work)
+{
+  Worker *workers = work->plan->workers;
+  Prospect prospect = { .at = MC_NOT_COMING };
+  gdouble last_private = 0;
+  guint shared = 0, private = 0;
   gboolean keeps = FALSE;
 
   for (guint i = 0; i < work->plan->n_workers; i++) {
-    Worker *worker = &work->plan->workers[i];
-    McMember *member = worker->member;
+    Worker *worker = &workers[i];
 
-    if (!mc_member_owns (member, work->segment))
+    if (!mc_member_owns (worker->member, work->segment))
       continue;
-    worker->uplink->owned += duration (work, worker->uplink);
-    if (!mc_ranges_has (&member->backlog, work->segment) &&
-        !mc_ranges_has (&member->assigned, work->segment)) {
+
+    gdouble at = book (work, worker);
+    prospect.flows |= !worker->uplink->forecast.mute;
+    prospect.untried += is_untried (worker);
+    if (!is_shared_work (worker, work->segment)) {
       private++;
-      keeps |= (member->roles & MC_ROLE_SELF_FETCH) != 0;
+      last_private = MAX (last_private, at);
+      keeps |= (worker->member->roles & MC_ROLE_SELF_FETCH) != 0;
       continue;
     }
-
-    Worker *loser = worker;
-    if (!owner || worker->uplink->owned < owner->uplink->owned) {
-      loser = owner;
-      owner = worker;
-    }
-    if (loser) {
-      mc_ranges_put (&loser->revoke, work->segment);
-      loser->uplink->owned -= duration (work, loser->uplink);
-      loser->uplink->busy =
-          MAX (loser->uplink->busy - duration (work, loser->uplink), 0);
+    shared++;
+    if (is_surer (worker, at, &prospect)) {
+      prospect.owner = worker;
+      prospect.at = at;
     }
   }
+  if (shared > 1 && !is_stuck (work, &prospect))
+    for (guint i = 0; i < work->plan->n_workers; i++)
+      if (&workers[i] != prospect.owner &&
+          is_shared_work (&workers[i], work->segment))
+        take_away (work, &workers[i]);
+
   /* A reader that has just jumped may fetch only the part that it needs. */
-  *covered = keeps || (private > 0 && private >= count_wanters (work));
-  return owner;
+  if (!prospect.owner &&
+      (keeps || (private > 0 && private >= count_wanters (work))))
+    prospect.at = last_private;
+  work->owned = prospect.at != MC_NOT_COMING;
+  return prospect;
+}
+
+static gdouble
+finish_on (const Work *work, const Uplink *uplink)
+{
+  return MAX (uplink->busy, 0) + duration (work, uplink);
+}
+
+static gboolean
+has_room (const Uplink *uplink)
+{
+  return !uplink->held_back && uplink->busy < uplink->limit;
 }
 
 static Worker *
-earliest_finisher (const Work *work, const Worker *except, gdouble *finish)
+earliest_finisher (const Work *work)
 {
   Worker *best = NULL;
 
   for (guint i = 0; i < work->plan->n_workers; i++) {
     Worker *worker = &work->plan->workers[i];
-    gdouble at = worker->uplink->busy + duration (work, worker->uplink);
 
-    if (worker == except || !can_take_work (worker))
+    /* Nothing is queued behind a request that may never be answered. */
+    if (!can_take_work (worker) ||
+        mc_member_owns (worker->member, work->segment) ||
+        mc_ranges_has (&worker->add, work->segment) ||
+        (is_untried (worker) && !has_room (worker->uplink)))
       continue;
-    if (worker->run_left > 0 && worker->run_next == work->segment && !except) {
-      *finish = at;
+    if (worker->run_left > 0 && worker->run_next == work->segment &&
+        !work->owned)
       return worker;
-    }
-    if (!best || at < *finish) {
+    if (!best ||
+        finish_on (work, worker->uplink) < finish_on (work, best->uplink))
       best = worker;
-      *finish = at;
-    }
   }
   return best;
 }
@@ -284,13 +405,15 @@ begin_run (const Work *work, Worker *worker)
   gdouble seconds = MIN (MC_SECONDS (MC_RUN_US), uplink->limit);
   guint32 count = plan->stream->version.count;
   guint32 in_sight = mc_ranges_next_out (&plan->needed, work->segment);
+  guint32 left = MAX (count - work->segment, work->later);
 
   /* Shorter runs towards the end let all links finish together. */
-  seconds = MIN (seconds, (count - work->segment) * size / plan->rate / 2);
-  worker->run_left = uplink->measured
-      ? (guint) CLAMP (seconds * uplink->rate / size, 1, MC_MAX_WINDOW_SEGMENTS)
+  seconds = MIN (seconds, left * size / plan->rate / 2);
+  worker->run_left = uplink->forecast.measured && !work->owned
+      ? (guint) CLAMP (
+            seconds * uplink->forecast.rate / size, 1, MC_MAX_WINDOW_SEGMENTS)
       : 1;
-  worker->run_is_firm = !uplink->held_back && uplink->busy < uplink->limit &&
+  worker->run_is_firm = has_room (uplink) &&
       worker->add.n + worker->member->assigned.n < MC_MAX_WORK_RANGES / 2;
 
   /* A run that the window cuts short can wait to grow while there is work. */
@@ -299,18 +422,16 @@ begin_run (const Work *work, Worker *worker)
     worker->run_is_firm = FALSE;
 }
 
-static void
-pencil_in (const Work *work, Worker *worker, gboolean at_once)
+/* Returns whether the link is told of it now. */
+static gboolean
+pencil_in (Work *work, Worker *worker)
 {
   Uplink *uplink = worker->uplink;
 
-  if (worker->run_left == 0 || worker->run_next != work->segment)
+  if (worker->run_left == 0 || worker->run_next != work->segment || work->owned)
     begin_run (work, worker);
-  if (worker->run_is_firm || at_once) {
-    MC_STREAM_LOG (work->plan->stream, DOWNLOAD, DEBUG,
-        "assigns segment %u to device %08x", work->segment,
-        MC_ID (worker->member->peer));
-    mc_ranges_put (&worker->add, work->segment);
+  if (worker->run_is_firm) {
+    give (work, worker);
   } else if (!uplink->held_back) {
     uplink->held_back = TRUE;
     mc_task_at (&work->plan->supply->download->planning,
@@ -322,48 +443,125 @@ pencil_in (const Work *work, Worker *worker, gboolean at_once)
   }
   worker->run_left--;
   worker->run_next = work->segment + 1;
-  uplink->busy += duration (work, uplink);
+  uplink->busy = finish_on (work, uplink);
+  return worker->run_is_firm;
+}
+
+static McCase
+make_case (const Work *work, const Prospect *prospect, const Worker *other)
+{
+  const Plan *plan = work->plan;
+  gdouble size = (gdouble) mc_stream_size_of (plan->stream, work->segment);
+  gdouble wasted = size;
+
+  /* What has come, and what comes until the owner has stopped its request. */
+  if (prospect->owner)
+    wasted = CLAMP (size -
+            (prospect->at - MC_SECONDS (MC_STOP_US)) *
+                prospect->owner->uplink->forecast.rate,
+        0, size);
+
+  gdouble lead = (work->earlier + 1) * size * LATE_FACTOR +
+      (gdouble) work->urgency * LEAD_AT_STAKE;
+  gdouble doubt = wasted > 0 ? BEGUN_DOUBT : DOUBT;
+
+  return (McCase){ .due = lead / plan->rate,
+    .without = prospect->at,
+    .with = finish_on (work, other->uplink) * doubt,
+    .price =
+        MC_SECONDS (MC_MOVE_GAIN_US) + WASTE_WEIGHT * wasted / plan->rate };
 }
 
 static void
-plan_segment (const Work *work)
+reconsider (Work *work, const Prospect *prospect, Worker *other)
 {
-  gboolean covered;
-  Worker *owner = settle_owner (work, &covered);
-  gdouble finish = 0;
+  McStream *stream = work->plan->stream;
+  McCase c = make_case (work, prospect, other);
+  gboolean begun =
+      prospect->owner && has_begun (prospect->owner, work->segment);
 
-  if (covered && !owner)
+  /* No request is given up on a mere guess of its link's rate. */
+  if (!mc_case_is_worth (&c) ||
+      (begun && !prospect->owner->uplink->forecast.measured &&
+          !is_stuck (work, prospect)))
     return;
+  /* The owner may recover, and keeps its request until the other needs it. */
+  if (begun && other->uplink->busy > MC_SECONDS (MC_LAST_CALL_US)) {
+    other->uplink->busy = finish_on (work, other->uplink);
+    return;
+  }
+  if (!pencil_in (work, other))
+    return;
+  if (!prospect->owner) {
+    MC_STREAM_LOG (stream, DOWNLOAD, INFO,
+        "gives segment %u to device %08x too: %.1f s against %.1f s",
+        work->segment, MC_ID (other->member->peer), prospect->at,
+        other->uplink->busy);
+    return;
+  }
+  MC_STREAM_LOG (stream, DOWNLOAD, INFO,
+      "moves segment %u from device %08x to %08x: %.1f s against %.1f s",
+      work->segment, MC_ID (prospect->owner->member->peer),
+      MC_ID (other->member->peer), prospect->at, other->uplink->busy);
+  take_away (work, prospect->owner);
+}
 
-  Worker *best = earliest_finisher (work, owner, &finish);
+static void
+hedge (Work *work, Worker *other)
+{
+  if (pencil_in (work, other))
+    MC_STREAM_LOG (work->plan->stream, DOWNLOAD, INFO,
+        "gives segment %u to device %08x too: no link has brought any of it",
+        work->segment, MC_ID (other->member->peer));
+}
+
+static void
+plan_segment (Work *work)
+{
+  Prospect prospect = settle_owner (work);
+  Worker *best = earliest_finisher (work);
+
   if (!best)
     return;
-  if (!owner) {
-    pencil_in (work, best, FALSE);
-    return;
-  }
+  if (!work->owned)
+    pencil_in (work, best);
+  else if (best->uplink->forecast.measured && !best->uplink->forecast.mute)
+    reconsider (work, &prospect, best);
+  else if (is_stuck (work, &prospect) && prospect.untried < MAX_HEDGES)
+    hedge (work, best);
+}
 
-  /* Moving a segment that was asked for wastes what has come of it. */
-  gboolean begun = mc_ranges_has (&owner->member->requested, work->segment);
-  if (!owner->uplink->measured || !best->uplink->measured ||
-      owner->uplink->owned <=
-          (begun ? finish * 1.5 + MC_SECONDS (MC_BEGUN_MOVE_GAIN_US)
-                 : finish * 1.15 + MC_SECONDS (MC_MOVE_GAIN_US)))
-    return;
+static Worker *
+worker_on (const Plan *plan, const Uplink *uplink)
+{
+  for (guint i = 0; i < plan->n_workers; i++)
+    if (plan->workers[i].uplink == uplink)
+      return &plan->workers[i];
+  return NULL;
+}
 
-  gboolean now =
-      best->uplink->busy < best->uplink->limit && !best->uplink->held_back;
-  if (now) {
-    MC_STREAM_LOG (work->plan->stream, DOWNLOAD, INFO,
-        "moves segment %u from device %08x to %08x: %.1f s against %.1f s",
-        work->segment, MC_ID (owner->member->peer), MC_ID (best->member->peer),
-        owner->uplink->owned, finish);
-    mc_ranges_put (&owner->revoke, work->segment);
-    owner->uplink->owned -= duration (work, owner->uplink);
+/* Only a link that is asked shows that it has recovered. One that the plan has
+ * no use for gets the least urgent segment that is free. Failing that it gets a
+ * copy, if nothing recent is known of it. */
+static void
+keep_trying (GArray *works, Uplink *uplink)
+{
+  gboolean may_copy = uplink->forecast.mute || uplink->forecast.stale;
+  Work *choice = NULL;
+
+  for (guint i = works->len; i-- > 0 && (!choice || choice->owned);) {
+    Work *work = &g_array_index (works, Work, i);
+    Worker *worker = worker_on (work->plan, uplink);
+
+    if (!worker || !can_take_work (worker) ||
+        worker->member->roles & MC_ROLE_SELF_FETCH)
+      continue;
+    if (!work->owned ||
+        (!choice && may_copy && work->plan->stream->version.sized))
+      choice = work;
   }
-  best->run_left = 0;
-  pencil_in (work, best, now);
-  best->run_left = 0;
+  if (choice)
+    give (choice, worker_on (choice->plan, uplink));
 }
 
 static gint
@@ -376,37 +574,41 @@ by_urgency (gconstpointer a, gconstpointer b)
   return x->segment < y->segment ? -1 : x->segment > y->segment;
 }
 
-/* A link that has not been measured is taken for slower than those that
- * have, so that its first segment is not an urgent one. */
-static gdouble
-guess_rate (McDownload *download)
-{
-  gdouble sum = (gdouble) download->group->self->hello.rate_bytes;
-  guint count = sum > DEAD_RATE;
-
-  MC_FOREACH (McPeer, peer, download->group->peers) {
-    sum += (gdouble) peer->hello.rate_bytes;
-    count += peer->hello.rate_bytes > DEAD_RATE;
-  }
-  return count ? MAX (sum / count / 3, 1) : GUESSED_RATE;
-}
-
 static void
 describe_uplink (
     McDownload *download, const McPeer *peer, gdouble guess, Uplink *uplink)
 {
   const McHello *hello = &peer->hello;
-  gdouble age = peer == download->group->self || hello->rate_bytes == 0
+  McForecast forecast = mc_forecast (download->group, peer, guess);
+  gdouble age = peer == download->group->self || !forecast.measured
       ? 0
       : MC_SECONDS (download->core->now - peer->hello_at);
 
-  uplink->measured = hello->rate_bytes > 0;
-  uplink->rate = uplink->measured ? (gdouble) hello->rate_bytes : guess;
-  uplink->busy = MAX ((gdouble) hello->backlog_bytes / uplink->rate - age, 0);
-  uplink->owned = -(gdouble) hello->progress_bytes / uplink->rate - age;
-  uplink->limit = uplink->measured
+  uplink->forecast = forecast;
+  uplink->busy = uplink->begun =
+      (gdouble) hello->backlog_bytes / forecast.rate - age;
+  uplink->limit = forecast.measured
       ? MC_SECONDS (MAX (hello->backlog_us, MC_MIN_BACKLOG_US))
-      : MC_SMALL_BYTES / uplink->rate;
+      : MC_SMALL_BYTES / forecast.rate;
+}
+
+/* A link works by urgency, once its requests are answered. So its segments of
+ * this stream come off its clocks, to be booked again in that order. */
+static void
+unbook (const Plan *plan, const McMember *member, Uplink *uplink)
+{
+  g_auto (McRanges) segments = { 0 };
+
+  mc_ranges_copy (&segments, &member->backlog);
+  mc_ranges_unite (&segments, &member->requested);
+
+  gdouble all = (gdouble) mc_stream_bytes_in (plan->stream, &segments);
+  mc_ranges_copy (&segments, &member->requested);
+  mc_ranges_intersect (&segments, &plan->needed);
+
+  gdouble begun = (gdouble) mc_stream_bytes_in (plan->stream, &segments);
+  uplink->begun -= all / uplink->forecast.rate;
+  uplink->busy -= (all - begun) / uplink->forecast.rate;
 }
 
 static void
@@ -425,14 +627,12 @@ open_plan (Plan *plan, McSupply *supply, Uplink *uplinks, gdouble guess)
         !(member->roles & (MC_ROLE_CAN_FETCH | MC_ROLE_PRODUCING) ||
             member->backlog.n > 0))
       continue;
-    if (uplink->rate == 0)
+    if (uplink->forecast.rate == 0)
       describe_uplink (supply->download, member->peer, guess, uplink);
     if (member->roles & MC_ROLE_SELF_FETCH)
       uplink->limit = MIN (uplink->limit, MC_SECONDS (MC_OWN_ZONE_US));
-    uplink->busy += (gdouble) (mc_ranges_count (&member->assigned) *
-                        mc_stream_segment_size (stream)) /
-        uplink->rate;
-    plan->rate += uplink->rate;
+    unbook (plan, member, uplink);
+    plan->rate += uplink->forecast.rate;
     plan->workers[plan->n_workers++] = (Worker){ member, uplink };
   }
 }
@@ -477,7 +677,7 @@ plan_all (McDownload *download, GPtrArray *supplies)
   g_autoptr (GArray) work = g_array_new (FALSE, FALSE, sizeof (Work));
 
   mc_backlog_describe (download, &download->group->self->hello);
-  gdouble guess = guess_rate (download);
+  gdouble guess = mc_forecast_guess (download->group);
   for (guint i = 0; i < supplies->len; i++) {
     Plan *plan = &plans[i];
 
@@ -496,8 +696,14 @@ plan_all (McDownload *download, GPtrArray *supplies)
   }
 
   g_array_sort (work, by_urgency);
-  for (guint i = 0; i < work->len; i++)
+  for (guint i = 0; i < work->len; i++) {
+    g_array_index (work, Work, i).earlier = i;
+    g_array_index (work, Work, i).later = work->len - 1 - i;
     plan_segment (&g_array_index (work, Work, i));
+  }
+  for (Uplink *uplink = uplinks; uplink < uplinks + MC_MAX_DEVICES; uplink++)
+    if (uplink->forecast.measured && uplink->tasks == 0)
+      keep_trying (work, uplink);
   for (guint i = 0; i < supplies->len; i++) {
     send_orders (&plans[i]);
     close_plan (&plans[i]);

@@ -5,9 +5,8 @@
  * The lowest id among a stream's devices plans for it, from their adverts
  * alone, so any other can take over. It walks the segments that nobody has,
  * most urgent first, and pencils each in for the link that would finish it
- * first; a link is then told of its share once its backlog is under K. That
- * one rule gives a slow link work far ahead, spares it the end of the file,
- * and shows when a segment is late enough to be moved. */
+ * first; a link is then told of its share once its backlog is under K. A
+ * segment that has an owner goes to another link by the rule of deadline.h. */
 
 #pragma once
 

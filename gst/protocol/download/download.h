@@ -28,9 +28,7 @@ typedef struct {
   McLease *lease; /* its own way to the origin, if any */
   McAccount *account;
   gboolean joins_by_name, live;
-  /* Up to this byte it fetches for itself what nobody has: another device's
-   * segment can be played only once it is whole. */
-  guint64 sprint_end;
+  guint64 start_end; /* up to this byte, all is due at once */
   McTime helped_at;
 } McClaim;
 
@@ -55,9 +53,9 @@ typedef struct {
   McDeviceId coordinator; /* as last logged */
   guint64 uplink_bytes;
 
-  /* backlog.c and bypass.c */
+  /* backlog.c and claim.c */
   McRanges private; /* fetched for this device alone */
-  McTime sprinted_at; /* when a reader here last began one */
+  McTime hurried_at; /* when a reader here last took what is due at once */
   McRanges unseen; /* assigned, and in no window that we know of */
   McTime unseen_until;
   gboolean taken_on; /* in sequence: this device is the one to download */
@@ -111,13 +109,16 @@ struct McDownload {
   McFetch fetches[MC_MAX_FETCHES];
   guint last_id;
   McMeter meter;
+  guint64 told_rate; /* when its change was last news */
   guint64 uplink_bytes;
   gboolean down; /* the last attempt found no network */
   gboolean gave_up; /* its last fetch was taken away, or failed */
   McTime idle_since;
 
-  /* bypass.c */
+  /* claim.c */
   McTime opened_at; /* the last reader with a source */
+
+  /* air.c */
   McTime self_fetch_until;
   McTime waiting_since; /* for the air, which had then brought so much: */
   guint64 waiting_group_bytes;

@@ -6,13 +6,18 @@
 #include "protocol/content/cutter.h"
 #include "protocol/content/demand.h"
 #include "protocol/content/piece.h"
-#include "protocol/download/bypass.h"
+#include "protocol/download/claim.h"
 #include "protocol/download/origin.h"
 #include "protocol/group/status.h"
 
 #define MAX_REQUEST_BYTES (8 << 20)
+/* A link is fast once it brings more than this in MC_FETCH_DEPTH_US: about two
+ * segments. */
+#define FAST_LINK_BYTES 180000
 /* Passing over known bytes is progress only so many times in a row. */
 #define MAX_FRUITLESS_RESTARTS 3
+/* A plan made from a rate that is this many times off is worth making anew. */
+#define NEWSWORTHY_CHANGE 1.5
 
 /* Whether the link is expected to be delivering. */
 static gboolean
@@ -23,10 +28,18 @@ is_busy (McDownload *download)
         fetch->supply->stream->version.live)
       continue;
     if (fetch->answered ||
-        download->core->now > fetch->started_at + MC_ORIGIN_ANSWER_US)
+        download->core->now >
+            fetch->started_at + mc_meter_answer_time (&download->meter))
       return TRUE;
   }
   return FALSE;
+}
+
+static void
+tell_coordinator (McDownload *download)
+{
+  mc_task_wake (&download->planning);
+  mc_status_soon (download->group);
 }
 
 /* Counts `bytes`, and the time since the last call if any were expected. */
@@ -35,6 +48,13 @@ meter (McDownload *download, gsize bytes)
 {
   mc_meter_add (
       &download->meter, bytes, is_busy (download), download->core->now);
+
+  guint64 rate = mc_meter_rate (&download->meter);
+  if ((gdouble) MAX (rate, download->told_rate) >
+      NEWSWORTHY_CHANGE * (gdouble) MIN (rate, download->told_rate)) {
+    download->told_rate = rate;
+    tell_coordinator (download);
+  }
 }
 
 static void
@@ -63,26 +83,45 @@ mc_fetches_cancel_orphans (McDownload *download)
       cancel (download, fetch);
 }
 
-/* Whether there is room for another request. */
+/* Whether it is wanted only after other streams, as fragments are. */
+static gboolean
+is_ahead (const McStream *stream)
+{
+  MC_FOREACH_PRESENT (member, stream)
+    if (member->windows.n > 0 && member->windows.at[0].distance > 0)
+      return TRUE;
+  return FALSE;
+}
+
+/* Whether there is room for another request. A slow link gets it just in time,
+ * so that the nearest segment has the link to itself. One that brings several
+ * segments in a moment keeps all its requests going: TCP is slow to notice a
+ * link that has become faster, and one connection may lag far behind. */
 static gboolean
 is_hungry (McDownload *download)
 {
-  guint64 outstanding = 0;
+  guint64 depth = mc_meter_reach (&download->meter, MC_FETCH_DEPTH_US, 2);
+  guint64 outstanding = 0, spread = 0;
   guint free = 0;
 
   MC_FOREACH_FETCH (fetch, download) {
     free += fetch->id == 0;
     if (!fetch->supply || fetch->sequential)
       continue;
-    /* What has no size yet is often small: a playlist, a key. */
-    outstanding += fetch->supply->stream->version.n_tags > 0
+    /* What has no size yet is often small, a playlist or a key, unless it is
+     * fetched ahead. */
+    const McStream *stream = fetch->supply->stream;
+    guint64 left = stream->version.n_tags > 0 || is_ahead (stream)
         ? fetch->end - fetch->position
         : MC_SMALL_BYTES / 2;
+    outstanding += left;
+    spread += MIN (left, depth / MC_MAX_FETCHES);
   }
   return free > 0 &&
-      outstanding <
-      MAX (MC_SMALL_BYTES,
-          mc_meter_reach (&download->meter, MC_FETCH_SLACK_US, 2));
+      (spread + FAST_LINK_BYTES < depth ||
+          outstanding <
+              MAX (MC_SMALL_BYTES,
+                  mc_meter_reach (&download->meter, MC_FETCH_SLACK_US, 2)));
 }
 
 static void
@@ -170,8 +209,9 @@ is_of_use (McDownload *download, McFetch *fetch)
     return supply->taken_on;
   if (supply->origin == MC_ORIGIN_CHECKING && !stream->version.sequential)
     return FALSE;
-  /* A sprint has the link to itself; the backlog goes on afterwards. */
-  if (fetch->started_at < supply->sprinted_at &&
+  /* What is due at once has the link to itself; the backlog goes on afterwards.
+   */
+  if (fetch->started_at < supply->hurried_at &&
       !is_nearly_done (download, fetch) &&
       !mc_ranges_has (&supply->private, segment))
     return FALSE;
@@ -273,6 +313,19 @@ list_open (const McSupply *supply, McRanges *open)
   mc_ranges_subtract (open, &covered);
 }
 
+static gboolean
+may_ask (const McSupply *supply)
+{
+  const McStream *stream = supply->stream;
+
+  return mc_supply_allowance (supply) > 0 && !supply->in_doubt &&
+      !stream->fatal_error &&
+      (stream->version.sequential ? supply->taken_on
+                                  : supply->origin != MC_ORIGIN_CHECKING) &&
+      ((stream->version.n_tags > 0 && !stream->version.sequential) ||
+          count_fetches (supply) == 0);
+}
+
 static Choice
 choose (McDownload *download)
 {
@@ -282,12 +335,7 @@ choose (McDownload *download)
   MC_FOREACH (McSupply, supply, download->supplies) {
     const McStream *stream = supply->stream;
 
-    if (mc_supply_allowance (supply) == 0 || supply->in_doubt ||
-        stream->fatal_error ||
-        (stream->version.sequential ? !supply->taken_on
-                                    : supply->origin == MC_ORIGIN_CHECKING) ||
-        ((stream->version.n_tags == 0 || stream->version.sequential) &&
-            count_fetches (supply) > 0))
+    if (!may_ask (supply))
       continue;
     list_open (supply, &open);
     MC_FOREACH_RANGE (range, &open)
@@ -298,7 +346,7 @@ choose (McDownload *download)
 
     if (!best.supply && stream->self.roles & MC_ROLE_SELF_FETCH) {
       list_covered (supply, &open);
-      guint32 segment = mc_bypass_pick (supply, &open);
+      guint32 segment = mc_claims_pick (supply, &open);
       if (segment != MC_NONE)
         consider (&own, supply, segment, TRUE);
     }
@@ -350,7 +398,7 @@ start_run (const Choice *choice)
   McStream *stream = supply->stream;
   guint64 size = mc_stream_segment_size (stream);
   guint64 reach = MIN (MAX_REQUEST_BYTES,
-      mc_meter_reach (&supply->download->meter, MC_RUN_US, 1));
+      mc_meter_reach (&supply->download->meter, MC_REQUEST_US, 1));
   guint32 end = choice->segment + 1;
   g_auto (McRanges) open = { 0 };
 
@@ -385,6 +433,27 @@ start_run (const Choice *choice)
   if (held != MC_NONE)
     to = choice->segment * size + held;
   start (supply, MC_FETCH_SEGMENTS, choice->segment * size + from, to);
+}
+
+/* The plan needs the size of a fragment before the link is free for it. */
+static void
+ask_size (McDownload *download)
+{
+  Choice best = { 0 };
+  guint free = 0;
+
+  MC_FOREACH_FETCH (fetch, download) {
+    if (fetch->id && fetch->kind == MC_FETCH_PROBE)
+      return;
+    free += fetch->id == 0;
+  }
+  MC_FOREACH (McSupply, supply, download->supplies)
+    if (supply->stream->version.n_tags == 0 &&
+        supply->stream->self.backlog.n > 0 && may_ask (supply) &&
+        is_ahead (supply->stream))
+      consider (&best, supply, supply->stream->self.backlog.at[0].start, FALSE);
+  if (best.supply && free > 1)
+    start (best.supply, MC_FETCH_PROBE, 0, 1);
 }
 
 static void
@@ -426,6 +495,7 @@ mc_fetches_run (McDownload *download)
       break;
     start_run (&choice);
   }
+  ask_size (download);
   MC_FOREACH (McSupply, supply, download->supplies)
     publish (supply);
 
@@ -478,6 +548,28 @@ is_within_limits (McSupply *supply, const McOriginInfo *info)
   return FALSE;
 }
 
+static gboolean
+awaits_link (const McSupply *supply)
+{
+  return supply->in_doubt &&
+      (!supply->origin_error ||
+          supply->origin_error->code == MC_ERROR_NO_UPLINK);
+}
+
+/* One answer shows it for all streams, and the old rate is void. */
+static void
+on_link_back (McDownload *download)
+{
+  MC_LOG (download, DOWNLOAD, INFO, "the uplink is back: the origin answers");
+  mc_meter_forget (&download->meter);
+  MC_FOREACH (McSupply, supply, download->supplies) {
+    if (awaits_link (supply)) {
+      supply->in_doubt = FALSE;
+      mc_stream_changed (supply->stream);
+    }
+  }
+}
+
 void
 mc_fetch_on_info (McDownload *download, guint id, const McOriginInfo *info)
 {
@@ -492,6 +584,8 @@ mc_fetch_on_info (McDownload *download, guint id, const McOriginInfo *info)
   gboolean live = info->live;
   guint resets = stream->resets;
 
+  if (awaits_link (supply))
+    on_link_back (download);
   meter (download, 0);
   mc_meter_answered (&download->meter, download->core->now - fetch->started_at);
   fetch->answered = supply->origin_answered = TRUE;
@@ -609,7 +703,7 @@ mc_fetch_on_data (
   McSupply *supply = fetch->supply;
   McStream *stream = supply->stream;
   gboolean was_hungry = is_hungry (download);
-  gboolean was_known = mc_meter_rate (&download->meter) > 0;
+  gboolean was_fruitful = fetch->fruitful;
 
   size = MIN (size, fetch->end - fetch->position);
   fetch->lease->account->spent_bytes += size;
@@ -618,6 +712,7 @@ mc_fetch_on_data (
     return;
   }
   download->uplink_bytes += size;
+  download->group->self->uplink_at = download->core->now;
   supply->uplink_bytes += size;
   meter (download, size);
 
@@ -638,10 +733,9 @@ mc_fetch_on_data (
     size -= taken;
   }
 
-  if (!was_known && mc_meter_rate (&download->meter) > 0) {
-    mc_task_wake (&download->planning);
-    mc_status_soon (download->group);
-  }
+  /* Until it has a rate, its first bytes are all that speaks for a link. */
+  if (!was_fruitful && fetch->fruitful && mc_meter_rate (&download->meter) == 0)
+    tell_coordinator (download);
   if (mc_supply_allowance (supply) == 0 ||
       (!was_hungry && is_hungry (download)))
     mc_task_wake (&download->reviewing);
@@ -696,6 +790,8 @@ mc_fetch_on_done (
 
   if (cut_short)
     error = cut_short;
+  if (g_error_matches (error, MC_ERROR, MC_ERROR_NO_UPLINK))
+    mc_meter_fail (&download->meter);
   if (error && supply->retry_at != MC_NEVER && fetch->lease == supply->lease) {
     mc_cutter_flush (stream);
     mc_origin_failed (supply, error, retry_after_us, fetch->fruitful);

@@ -6,15 +6,73 @@
 
 #define TRUSTED_BYTES 64000
 #define MAX_RATE 1e12
+/* The most that TLS holds back until it is whole. */
+#define RECORD_BYTES 16384
+/* Rates this many times apart are not the same link's noise. */
+#define CHANGE 2
+/* A link is dead after so many of its moments with nothing. */
+#define SILENT_MOMENTS 3
+/* TCP's handshake, TLS's, and the request. */
+#define ANSWER_ROUND_TRIPS 4
+
+static gdouble
+rate_of (const McMean *mean)
+{
+  return CLAMP (
+      mean->bytes / MAX (mean->seconds, MC_SECONDS (MC_MIN_RATE_SPAN_US)), 1,
+      MAX_RATE);
+}
+
+static void
+add_to (McMean *mean, gsize bytes, gdouble seconds, gdouble memory)
+{
+  gdouble kept = exp (-seconds / memory);
+
+  mean->bytes = mean->bytes * kept + (gdouble) bytes;
+  mean->seconds = mean->seconds * kept + seconds;
+}
+
+/* The shortest time that says something of the link: it spans the pause after
+ * a lost packet, and two of the chunks in which bytes come. */
+static gdouble
+moment (const McMeter *meter)
+{
+  gdouble chunks = 2.0 * (gdouble) meter->chunk / rate_of (&meter->mean);
+
+  return MIN (MAX (chunks, MC_SECONDS (MC_RATE_MOMENT_US + meter->rtt_us)),
+      MC_SECONDS (MC_RATE_MEMORY_US));
+}
+
+static void
+follow (McMeter *meter, gsize bytes, McTime elapsed_us)
+{
+  gdouble memory = moment (meter), seconds = MC_SECONDS (elapsed_us);
+
+  /* An outage says nothing of the rate after it. */
+  if (meter->dead && bytes > 0)
+    meter->mean = meter->recent = (McMean){ 0, MC_SECONDS (MC_RATE_MOMENT_US) };
+  add_to (&meter->mean, bytes, seconds, MC_SECONDS (MC_RATE_MEMORY_US));
+  add_to (&meter->recent, bytes, seconds, memory);
+  meter->known |= meter->mean.seconds >= MC_SECONDS (MC_RATE_TRUSTED_US) ||
+      meter->mean.bytes >= TRUSTED_BYTES;
+
+  gdouble change = rate_of (&meter->recent) / rate_of (&meter->mean);
+  if (change > CHANGE || change < 1.0 / CHANGE)
+    meter->mean = meter->recent;
+
+  meter->silent_us += elapsed_us;
+  if (bytes > 0) {
+    meter->chunk = MIN (bytes, RECORD_BYTES);
+    meter->silent_us = 0;
+    meter->dead = FALSE;
+  }
+  meter->dead |= MC_SECONDS (meter->silent_us) > SILENT_MOMENTS * memory;
+}
 
 void
 mc_meter_add (McMeter *meter, gsize bytes, gboolean busy, McTime now)
 {
-  gdouble elapsed = busy ? MC_SECONDS (now - meter->updated_at) : 0;
-  gdouble kept = exp (-elapsed / MC_SECONDS (MC_RATE_MEMORY_US));
-
-  meter->bytes = meter->bytes * kept + (gdouble) bytes;
-  meter->seconds = meter->seconds * kept + elapsed;
+  follow (meter, bytes, busy ? now - meter->updated_at : 0);
   meter->updated_at = now;
 
   if (!busy) {
@@ -32,28 +90,33 @@ mc_meter_add (McMeter *meter, gsize bytes, gboolean busy, McTime now)
 void
 mc_meter_answered (McMeter *meter, McTime wait_us)
 {
-  /* Creeping up lets it follow a path that has become longer. */
+  /* The first answer has waited for a handshake too. Creeping up lets it follow
+   * a path that has become longer. */
   meter->rtt_us =
-      meter->rtt_us ? MIN (wait_us, meter->rtt_us * 65 / 64 + 1) : wait_us;
+      meter->rtt_us ? MIN (wait_us, meter->rtt_us * 65 / 64 + 1) : wait_us / 2;
   meter->rtt_us = CLAMP (meter->rtt_us, 1, MC_ORIGIN_ANSWER_US);
+}
+
+void
+mc_meter_fail (McMeter *meter)
+{
+  meter->dead = TRUE;
+  meter->round_rate = 0;
 }
 
 void
 mc_meter_forget (McMeter *meter)
 {
-  meter->bytes = meter->seconds = 0;
-  meter->round_rate = 0;
+  *meter =
+      (McMeter){ .updated_at = meter->updated_at, .rtt_us = meter->rtt_us };
 }
 
 guint64
 mc_meter_rate (const McMeter *meter)
 {
-  if (meter->seconds < MC_SECONDS (MC_RATE_TRUSTED_US) &&
-      meter->bytes < TRUSTED_BYTES)
-    return 0;
-  return (guint64) CLAMP (
-      meter->bytes / MAX (meter->seconds, MC_SECONDS (MC_MIN_RATE_SPAN_US)), 1,
-      MAX_RATE);
+  if (meter->dead)
+    return 1;
+  return meter->known ? (guint64) rate_of (&meter->mean) : 0;
 }
 
 guint64
@@ -63,4 +126,12 @@ mc_meter_reach (const McMeter *meter, McTime duration_us, guint round_trips)
 
   return (guint64) (rate *
       (gdouble) (duration_us + meter->rtt_us * round_trips) / MC_SECOND);
+}
+
+McTime
+mc_meter_answer_time (const McMeter *meter)
+{
+  return meter->rtt_us ? MIN (ANSWER_ROUND_TRIPS * meter->rtt_us + MC_TICK_US,
+                             MC_ORIGIN_ANSWER_US)
+                       : MC_ORIGIN_ANSWER_US;
 }

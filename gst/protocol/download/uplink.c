@@ -5,8 +5,9 @@
 #include "protocol/content/demand.h"
 #include "protocol/content/offers.h"
 #include "protocol/content/piece.h"
+#include "protocol/download/air.h"
 #include "protocol/download/backlog.h"
-#include "protocol/download/bypass.h"
+#include "protocol/download/claim.h"
 #include "protocol/group/status.h"
 
 void
@@ -130,7 +131,8 @@ update_roles (McSupply *supply)
   mc_stream_set_role (stream, MC_ROLE_SELF_FETCH,
       can_fetch && stream->self.windows.n > 0 && !stream->version.sequential &&
           supply->lease->account->policy == MC_POLICY_SPEED &&
-          stream->core->now < supply->download->self_fetch_until);
+          stream->core->now < supply->download->self_fetch_until &&
+          mc_claims_are_pressed (supply));
   if (stream->version.written)
     return;
 
@@ -166,10 +168,12 @@ mc_uplink_run (McDownload *download, gboolean air_full)
       continue;
     mc_backlog_trim (supply);
     update_roles (supply);
-    if (self->roles & MC_ROLE_CAN_FETCH)
-      waiting |= mc_bypass_help_readers (supply);
+    if (self->roles & MC_ROLE_CAN_FETCH) {
+      mc_claims_review (supply);
+      waiting |= mc_air_is_awaited (supply->stream);
+    }
   }
-  mc_bypass_watch_air (download, waiting, air_full);
+  mc_air_watch (download, waiting, air_full);
   mc_task_wake (&download->fetching);
   mc_core_tick (download->core, &download->reviewing);
 }

@@ -126,10 +126,18 @@
  * a spin nor on a rate that has gone stale. */
 #define MC_MIN_REPLAN_US (20 * MC_MSECOND)
 #define MC_MAX_REPLAN_US (500 * MC_MSECOND)
-/* A move has to gain the order's way and a new request, and more where part of
- * the segment has come. */
+/* A move has to gain the order's way and a new request. */
 #define MC_MOVE_GAIN_US (250 * MC_MSECOND)
-#define MC_BEGUN_MOVE_GAIN_US (400 * MC_MSECOND)
+/* Bytes go on coming for this long after a segment is taken from a link: the
+ * order's way, and the queue of a cellular link. */
+#define MC_STOP_US (500 * MC_MSECOND)
+/* A segment that has been begun is moved when the other link is this close to
+ * having done all that comes before it: later, it would ask for what follows.
+ */
+#define MC_LAST_CALL_US MC_SECOND
+/* A link that has not answered in this time may never do so, and others join it
+ * on the nearest segment: a handshake and a request, at twice the usual. */
+#define MC_HEDGE_US (500 * MC_MSECOND)
 /* An assignment is repeated until an advert shows it. */
 #define MC_ASSIGN_RETRY_US (150 * MC_MSECOND)
 #define MC_ASSIGN_RETRY_PER_DEVICE_US 2000
@@ -138,11 +146,12 @@
 
 /* Download: a device's own uplink. */
 
-/* A reader fetches a segment itself after waiting this long for one that
- * nobody has taken on, or MC_RESCUE_US for one that does not come. It tries no
- * more often than MC_HELP_GAP_US, since its budget may refuse. */
-#define MC_ORPHAN_US (1500 * MC_MSECOND)
-#define MC_RESCUE_US (4 * MC_SECOND)
+/* A reader's own link waits this long beyond its gain before it steps in, so
+ * that the coordinator acts first and not every device does, and longer for a
+ * segment that another has taken on. It tries no more often than
+ * MC_HELP_GAP_US, since its budget may refuse. */
+#define MC_COORDINATOR_FIRST_US (1500 * MC_MSECOND)
+#define MC_OWNER_FIRST_US (1500 * MC_MSECOND)
 #define MC_HELP_GAP_US (10 * MC_MSECOND)
 /* Streams that follow each other sooner are fragments of one programme. */
 #define MC_NEW_PROGRAMME_US (20 * MC_SECOND)
@@ -156,16 +165,23 @@
 #define MC_SHARED_LEAD_US (3 * MC_OWN_ZONE_US)
 /* The next request leaves this much earlier, for a late thread. */
 #define MC_FETCH_SLACK_US (20 * MC_MSECOND)
+/* A request lasts this long and a round trip. A fast link has them out for
+ * MC_FETCH_DEPTH_US and two, so that its rate can double before they run dry.
+ */
+#define MC_REQUEST_US (150 * MC_MSECOND)
+#define MC_FETCH_DEPTH_US (400 * MC_MSECOND)
 /* An origin's answer that takes longer counts as time in which nothing came. */
 #define MC_ORIGIN_ANSWER_US MC_SECOND
 /* A link's rate is its mean over a few runs, and is not told before it has
  * been watched for some round trips. */
 #define MC_RATE_MEMORY_US (1500 * MC_MSECOND)
 #define MC_RATE_TRUSTED_US (200 * MC_MSECOND)
+/* A change of rate shows over this and a round trip: TCP's shortest timeout. */
+#define MC_RATE_MOMENT_US (200 * MC_MSECOND)
 /* Anything shorter measures the threads, not the link. */
 #define MC_MIN_RATE_SPAN_US 100
 #define MC_MIN_ROUND_US (10 * MC_MSECOND)
-/* A link that failed us is measured anew after this much rest. */
+/* A rate is stale after this much rest, and the link is measured anew. */
 #define MC_REST_US (5 * MC_SECOND)
 /* Back-off after a failed fetch, doubling between these. */
 #define MC_FIRST_RETRY_US (100 * MC_MSECOND)
