@@ -46,14 +46,16 @@ buffers (gpointer object)
 {
   /* These do for a source like ours, whatever their properties say. */
   static const gchar *const types[] = { "GstURIDecodeBin", "GstURISourceBin",
-    "GstDownloadBuffer", NULL };
+    "GstDownloadBuffer", "GstAdaptiveDemux2", NULL };
   const GParamSpec *spec = g_object_class_find_property (
       G_OBJECT_GET_CLASS (object), "use-buffering");
   gboolean enabled = FALSE;
 
   if (spec && spec->value_type == G_TYPE_BOOLEAN)
     g_object_get (object, spec->name, &enabled, NULL);
-  return enabled || g_strv_contains (types, G_OBJECT_TYPE_NAME (object));
+  for (GType type = G_OBJECT_TYPE (object); type; type = g_type_parent (type))
+    enabled |= g_strv_contains (types, g_type_name (type));
+  return enabled;
 }
 
 gboolean

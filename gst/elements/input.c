@@ -11,6 +11,7 @@
 #include "adaptive/parse.h"
 #include "elements/downstream.h"
 #include "elements/gateway-source.h"
+#include "elements/wait-report.h"
 #include "gateway/gateway-thread.h"
 #include "session/location.h"
 
@@ -26,9 +27,8 @@ struct McInput {
   gboolean by_source; /* see gateway-source.h */
   /* What is read until there is a `stream`; NULL if the URL's ending told. */
   McSessionReader *reader;
-  /* For the thread that reads it */
-  gboolean started;
-  gboolean waits, buffers; /* and the bus has been told */
+  gboolean started; /* for the thread that reads it */
+  McWaitReport *wait_report;
 
   GMutex lock; /* never held while entering the gateway's thread */
   GCond changed;
@@ -53,21 +53,6 @@ post_warning (GstElement *element, gpointer message)
 }
 
 static void
-post_wait (GstElement *element, gpointer waiting_for)
-{
-  GST_ELEMENT_INFO (element, RESOURCE, READ,
-      ("Waiting for %s.", (const gchar *) waiting_for), (NULL));
-}
-
-static void
-post_buffering (McInput *self, gint percent)
-{
-  self->buffers = percent < 100;
-  gst_element_post_message (self->element,
-      gst_message_new_buffering (GST_OBJECT (self->element), percent));
-}
-
-static void
 on_notify (gpointer data, const GError *failure)
 {
   McInput *self = data;
@@ -78,11 +63,9 @@ on_notify (gpointer data, const GError *failure)
     gst_element_call_async (
         self->element, post_warning, g_strdup (failure->message), g_free);
 
-  gboolean waited = self->status.waiting_for != NULL;
   mc_gateway_stream_get_status (self->stream, &self->status);
-  if (self->status.waiting_for && !waited)
-    gst_element_call_async (
-        self->element, post_wait, (gpointer) self->status.waiting_for, NULL);
+  mc_wait_report_post_async (
+      self->wait_report, self->status.waiting_for, self->manifest != NULL);
   if (self->manifest || self->error)
     return;
 
@@ -146,41 +129,27 @@ is_flushing (McInput *self)
   return self->flushing;
 }
 
-/* A queue that buffers knows better when to pause and go on, and applications
- * obey whichever message came last. */
-static void
-report_wait (McInput *self)
-{
-  McReaderInfo info;
-
-  mc_session_reader_get_info (self->reader, &info);
-  if (self->waits || !info.waiting_for)
-    return;
-  self->waits = TRUE;
-  post_wait (self->element, (gpointer) info.waiting_for);
-  if (self->started && !mc_downstream_buffers (self->element))
-    post_buffering (self, 0);
-}
-
 static McReadResult
 read_stream (McInput *self, gsize max_size, GBytes **bytes, gboolean *discont,
     GError **error)
 {
   McReadResult result;
+  McReaderInfo info;
 
   while ((result = mc_session_reader_read (self->reader, max_size,
               g_get_monotonic_time () + WAIT_POLL_US, bytes, discont, error)) ==
       MC_READ_WAIT) {
     if (is_flushing (self))
       return result;
-    report_wait (self);
+    /* A wait ends with a byte here, not with progress elsewhere. */
+    mc_session_reader_get_info (self->reader, &info);
+    if (info.waiting_for)
+      mc_wait_report_post (self->wait_report, info.waiting_for, self->started);
   }
   if (result == MC_READ_ERROR)
     return result;
   self->started = TRUE;
-  self->waits = FALSE;
-  if (self->buffers)
-    post_buffering (self, 100);
+  mc_wait_report_post (self->wait_report, NULL, TRUE);
   return result;
 }
 
@@ -308,6 +277,7 @@ mc_input_close (McInput *self)
 {
   g_clear_pointer (&self->thread, mc_gateway_thread_free);
   g_clear_pointer (&self->reader, mc_session_reader_close);
+  mc_wait_report_unref (self->wait_report);
   g_clear_pointer (&self->manifest, g_bytes_unref);
   g_clear_error (&self->error);
   mc_settings_free (self->settings);
@@ -334,6 +304,7 @@ mc_input_open (McSession *session, const McSettings *settings,
   self->settings = mc_settings_copy (settings);
   self->location = g_strdup (location);
   self->element = element;
+  self->wait_report = mc_wait_report_new (element);
   self->by_source = mc_gateway_source_suits (consumer);
   self->end = MC_SIZE_UNKNOWN;
   /* Whoever saves a manifest wants its own bytes, not URLs that end with this

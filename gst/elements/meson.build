@@ -20,6 +20,7 @@ elements_lib = static_library('mcelements',
   'gstmicrocastnc.c',
   'gstmicrocastsrc.c',
   'input.c',
+  'wait-report.c',
   dependencies: elements_deps)
 elements_dep = declare_dependency(link_with: elements_lib,
   dependencies: elements_deps)

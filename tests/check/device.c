@@ -311,6 +311,12 @@ device_wait_info (Device *device, const gchar *text)
 }
 
 void
+device_wait_buffering (Device *device, const gchar *text)
+{
+  WAIT_FOR (device, g_str_has_suffix (device->buffering->str, text));
+}
+
+void
 device_wait_eos (Device *device)
 {
   WAIT_FOR (device, device->eos && !device->error);

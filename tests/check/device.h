@@ -57,6 +57,8 @@ void device_wait_bytes (Device *device, guint64 bytes);
 void device_wait_frames (Device *device, guint frames);
 void device_wait_warning (Device *device, const gchar *text);
 void device_wait_info (Device *device, const gchar *text);
+/* Until `buffering` ends so. */
+void device_wait_buffering (Device *device, const gchar *text);
 /* Fails the test on an error. */
 void device_wait_eos (Device *device);
 /* Fails the test unless an error comes and holds `text`. */

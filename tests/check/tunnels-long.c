@@ -213,6 +213,28 @@ GST_START_TEST (test_players_outlast_a_tunnel)
 }
 GST_END_TEST;
 
+/* No bin or queue is there to buffer. */
+GST_START_TEST (test_a_wait_for_a_fragment_is_reported)
+{
+  g_autofree gchar *root = streams_path ("");
+  g_autofree gchar *playlist = mc_origin_url (origin, "/ts/v.m3u8");
+  g_autoptr (Device) device = device_new (
+      "microcastsrc name=mc location=%s ! hlsdemux ! fakesink name=out",
+      playlist);
+
+  mc_origin_set_root (origin, root);
+  mc_origin_set_hook (origin, withhold_the_end, NULL);
+  device_wait_bytes (device_play (device), 1);
+  uplink_set_tunnel (TRUE);
+  device_wait_info (device, "Waiting for this device's uplink.");
+  device_wait_buffering (device, "0 ");
+  mc_origin_set_hook (origin, NULL, NULL);
+  uplink_set_tunnel (FALSE);
+  device_wait_eos (device);
+  device_wait_buffering (device, " 100 ");
+}
+GST_END_TEST;
+
 /* Both seek in the tunnel, so there is no byte to keep them waiting with. */
 GST_START_TEST (test_only_mpv_is_redirected_while_it_waits)
 {
@@ -339,6 +361,7 @@ tunnels_long_suite (void)
   tcase_add_checked_fixture (tc, set_up, tear_down);
   tcase_add_test (tc, test_only_a_given_stall_timeout_ends_a_stream);
   tcase_add_test (tc, test_players_outlast_a_tunnel);
+  tcase_add_test (tc, test_a_wait_for_a_fragment_is_reported);
   tcase_add_test (tc, test_only_mpv_is_redirected_while_it_waits);
   tcase_add_loop_test (tc, test_names_do_not_resolve_in_a_tunnel, 0, 2);
   tcase_add_test (tc, test_a_signed_url_expires_in_a_tunnel);
