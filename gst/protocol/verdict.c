@@ -56,12 +56,14 @@ link_is_failing (const McSupply *supply)
       g_error_matches (supply->origin_error, MC_ERROR, MC_ERROR_NO_UPLINK);
 }
 
-/* In a way that may pass, behind a link that works. */
+/* In a way that may pass, behind a link that works. Only new bytes end that:
+ * it may well answer the request that settles a doubt. */
 static gboolean
 origin_is_failing (const McSupply *supply)
 {
-  return supply->in_doubt && supply->origin_error && !supply->origin_refuses &&
-      !link_is_failing (supply);
+  return supply->failures > 0 && supply->origin_error &&
+      supply->origin_error->code != MC_ERROR_NO_UPLINK &&
+      !supply->origin_refuses;
 }
 
 /* A link that has never worked may not exist. It counts only while no

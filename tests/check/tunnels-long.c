@@ -332,6 +332,26 @@ GST_START_TEST (test_a_signed_url_expires_in_a_tunnel)
 }
 GST_END_TEST;
 
+static void
+serve_only_the_first_byte (McOrigin *server, const McOriginRequest *request,
+    McOriginBehaviour *behaviour, gpointer user)
+{
+  if (!strstr (request->head, "bytes=0-0\r"))
+    behaviour->status = 503;
+}
+
+/* As a cache does that has lost its own origin. */
+GST_START_TEST (test_an_origin_that_fails_in_part_is_no_tunnel)
+{
+  g_autoptr (Device) device = start (url, "");
+
+  mc_origin_set_hook (origin, serve_only_the_first_byte, NULL);
+  device_hold (device, G_MAXUINT64);
+  device_wait_info (device, "Waiting for the origin.");
+  device_wait_error (device, "503");
+}
+GST_END_TEST;
+
 /* A packet takes it longer than the silence that starts the probes. */
 GST_START_TEST (test_a_slow_link_is_left_alone)
 {
@@ -365,6 +385,7 @@ tunnels_long_suite (void)
   tcase_add_test (tc, test_only_mpv_is_redirected_while_it_waits);
   tcase_add_loop_test (tc, test_names_do_not_resolve_in_a_tunnel, 0, 2);
   tcase_add_test (tc, test_a_signed_url_expires_in_a_tunnel);
+  tcase_add_test (tc, test_an_origin_that_fails_in_part_is_no_tunnel);
   tcase_add_test (tc, test_a_slow_link_is_left_alone);
   return suite;
 }
