@@ -359,10 +359,12 @@ mc_reader_get_info (McReader *reader, McReaderInfo *info)
   }
 
   guint32 first = mc_stream_segment_at (stream, reader->cursor.position);
-  guint32 gap = mc_ranges_next_out (&stream->self.have, first);
-  guint64 ready = gap * size +
-      mc_piece_next_gap (
-          stream, gap, gap == first ? reader->cursor.position % size : 0);
+  gsize offset = reader->cursor.position % size;
+  /* After a seek, the first segment may be here from that byte on only. */
+  guint32 gap = mc_ranges_next_out (&stream->self.have,
+      first + (mc_piece_next_gap (stream, first, offset) == size));
+  guint64 ready =
+      gap * size + mc_piece_next_gap (stream, gap, gap == first ? offset : 0);
   ready = MIN (ready, stream->version.size);
   info->ready_bytes = ready - MIN (ready, reader->cursor.position);
   info->held_bytes = mc_ranges_count (&stream->self.have) * size;

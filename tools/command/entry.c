@@ -102,12 +102,13 @@ start_reader (McEntry *entry, GError **error)
   if (should_offer (entry))
     config.name = entry->title;
   config.account = membership->account;
-  /* The other half of the cache is for a player that has moved on, whose
-   * reads come first. */
+  /* The other half of the cache is for what the player has passed. */
   config.read_ahead_bytes = membership->settings->cache_size / 2;
   config.distance = 1;
   entry->reader = mc_session_reader_open (membership->session,
       membership->settings, entry->location, config, error);
+  mc_gateway_stream_set_filler (
+      entry->served, entry->reader, config.read_ahead_bytes);
   return entry->reader != NULL;
 }
 
@@ -161,6 +162,7 @@ mc_entry_update (McEntry *entry)
   mc_session_reader_get_info (entry->reader, &info);
   if ((info.known && info.size == MC_SIZE_UNKNOWN) ||
       mc_gateway_stream_is_adaptive (entry->served)) {
+    mc_gateway_stream_set_filler (entry->served, NULL, 0);
     g_clear_pointer (&entry->reader, mc_session_reader_close);
     entry->info = (McReaderInfo){ .size = MC_SIZE_UNKNOWN };
     entry->map[0] = '\0';
@@ -182,7 +184,8 @@ get_state (const McEntry *entry)
     return "waiting";
   if (info->held_bytes >= info->size)
     return "complete";
-  return info->ready_bytes < entry->membership->settings->cache_size / 2
+  return info->ready_bytes < MIN (entry->membership->settings->cache_size / 2,
+                                 info->size - info->position)
       ? "downloading"
       : "ready";
 }
