@@ -3,7 +3,9 @@
 #include "adaptive/catalog.h"
 
 /* Playlists that players and neighbours can have us hold at once. */
-#define MAX_FEEDS 64
+#define MAX_FEEDS 128
+/* A live playlist that is further behind the face's is not waited for. */
+#define MAX_LAG_FRAGMENTS 2
 
 struct McCatalog {
   const McFetcher *fetcher;
@@ -17,6 +19,8 @@ mc_catalog_new (const McFetcher *fetcher)
   McFeed *root = mc_feed_new (fetcher, MC_ROOT_PART_ID);
 
   mc_feed_set_url (root, fetcher->url);
+  mc_feed_set_choice (
+      root, &(McChoice){ TRUE, G_MAXUINT64, mc_fetcher_get_quality (fetcher) });
   catalog->fetcher = fetcher;
   catalog->feeds =
       g_ptr_array_new_with_free_func ((GDestroyNotify) mc_feed_free);
@@ -58,12 +62,22 @@ find_playlist (McCatalog *catalog, McPartId id, gboolean own)
 }
 
 static void
-find_url (McCatalog *catalog, McFeed *feed)
+follow_root (McCatalog *catalog, McFeed *feed)
 {
   const McPlaylist *own = find_playlist (catalog, mc_feed_get_id (feed), TRUE);
+  const McPlaylist *any = find_playlist (catalog, mc_feed_get_id (feed), FALSE);
 
   if (own)
     mc_feed_set_url (feed, own->url);
+  mc_feed_set_choice (feed, &(McChoice){ any && any->is_rung });
+}
+
+void
+mc_catalog_set_choice (McCatalog *catalog, const McChoice *choice)
+{
+  mc_feed_set_choice (catalog->feeds->pdata[0], choice);
+  for (guint i = 1; i < catalog->feeds->len; i++)
+    follow_root (catalog, catalog->feeds->pdata[i]);
 }
 
 McFeed *
@@ -80,7 +94,7 @@ mc_catalog_get_feed (McCatalog *catalog, McPartId id)
 
   McFeed *feed = mc_feed_new (catalog->fetcher, playlist->id);
   g_ptr_array_add (catalog->feeds, feed);
-  find_url (catalog, feed);
+  follow_root (catalog, feed);
   return feed;
 }
 
@@ -88,25 +102,51 @@ gboolean
 mc_catalog_run (
     McCatalog *catalog, const GArray *viewers, McTime now, McTime *deadline)
 {
-  gboolean root_changed =
-      mc_feed_run (catalog->feeds->pdata[0], viewers, now, deadline);
+  McFeed *root = catalog->feeds->pdata[0];
+
+  for (guint i = 1; i < catalog->feeds->len; i++) {
+    McFeed *feed = catalog->feeds->pdata[i];
+
+    if (now < mc_feed_get_wanted (feed))
+      mc_feed_renew (root, mc_feed_get_error (feed), now);
+  }
+
+  gboolean root_changed = mc_feed_run (root, viewers, now, deadline);
   gboolean changed = root_changed;
 
   for (guint i = 1; i < catalog->feeds->len; i++) {
     if (root_changed)
-      find_url (catalog, catalog->feeds->pdata[i]);
+      follow_root (catalog, catalog->feeds->pdata[i]);
     changed |= mc_feed_run (catalog->feeds->pdata[i], viewers, now, deadline);
   }
   return changed;
 }
 
+/* The root and the feeds that were wanted last, in an order that stays. */
 void
 mc_catalog_describe (McCatalog *catalog, McTime now, McViewer *viewer)
 {
-  /* The root, and then the feeds that were asked for last. */
-  mc_feed_describe (catalog->feeds->pdata[0], now, viewer);
-  for (guint i = catalog->feeds->len - 1; i > 0; i--)
-    mc_feed_describe (catalog->feeds->pdata[i], now, viewer);
+  McFeed **feeds = (McFeed **) catalog->feeds->pdata;
+
+  mc_feed_describe (feeds[0], now, viewer);
+  for (guint i = 1; i < catalog->feeds->len; i++) {
+    guint later = 0;
+
+    for (guint j = 1; j < catalog->feeds->len; j++)
+      later += mc_feed_get_wanted (feeds[j]) > mc_feed_get_wanted (feeds[i]);
+    if (later < MC_MAX_NOTED_MANIFESTS - 1)
+      mc_feed_describe (feeds[i], now, viewer);
+  }
+}
+
+gboolean
+mc_catalog_is_renewing (McCatalog *catalog, McTime now)
+{
+  for (guint i = 0; i < catalog->feeds->len; i++) {
+    if (mc_feed_is_renewing (catalog->feeds->pdata[i], now))
+      return TRUE;
+  }
+  return FALSE;
 }
 
 gboolean
@@ -139,80 +179,160 @@ next_copy (McCatalog *catalog, guint *cursor, McPlace *place)
   return FALSE;
 }
 
-void
-mc_place_clear (McPlace *place)
+/* The same for the copies that have the track. */
+static gboolean
+next_track (McCatalog *catalog, McPartId id, guint *cursor, McPlace *place)
 {
-  mc_fragment_clear (&place->fragment);
-  mc_extent_clear (&place->extent);
-}
-
-static void
-name_fragment (const McFetcher *fetcher, McPlace *place)
-{
-  const McFragment *fragment = &place->fragment;
-  gboolean live = place->copy->manifest->live;
-  gboolean ranged = fragment->end != MC_SIZE_UNKNOWN;
-
-  place->extent = (McExtent){
-    .url = place->copy->own ? g_strdup (fragment->url) : NULL,
-    .offset = fragment->offset,
-    .end = fragment->end,
-    .lasting = !live,
-    .name = { MC_PART_FRAGMENT, place->track->id, fragment->address },
-  };
-  /* With `content-id` every device has URLs of its own, so the place in the
-   * manifest names a fragment; but `file` moves with a live window. Otherwise
-   * the address goes with the URL, since live packagers use names again. */
-  if (fetcher->settings->content_id && !(live && ranged))
-    place->extent.content_id = g_strdup_printf (
-        "%s#" MC_ID_FORMAT "-%" G_GUINT64_FORMAT, fetcher->content_id,
-        place->track->id, ranged ? fragment->file : fragment->address);
-  else if (ranged)
-    place->extent.content_id = g_strdup (fragment->url);
-  else
-    place->extent.content_id = g_strdup_printf (
-        "%s#%" G_GUINT64_FORMAT, fragment->url, fragment->address);
-}
-
-gboolean
-mc_catalog_find_fragment (McCatalog *catalog, McPartId track, guint64 address,
-    gboolean or_later, McPlace *place)
-{
-  for (guint cursor = 0; next_copy (catalog, &cursor, place);) {
+  while (next_copy (catalog, cursor, place)) {
     const GPtrArray *tracks = place->copy->manifest->tracks;
 
     for (guint i = 0; i < tracks->len; i++) {
       place->track = tracks->pdata[i];
-      if ((guint32) place->track->id != (guint32) track ||
-          !mc_track_find (place->track, address, &place->fragment))
-        continue;
-      if (or_later || place->fragment.address == address) {
-        name_fragment (catalog->fetcher, place);
+      if ((guint32) place->track->id == (guint32) id)
         return TRUE;
-      }
-      mc_place_clear (place);
     }
   }
   return FALSE;
 }
 
 gboolean
-mc_catalog_find_asset (McCatalog *catalog, McPartId id, McExtent *extent)
+mc_catalog_find_fragment (McCatalog *catalog, McPartId track, guint64 address,
+    gboolean or_later, McPlace *place)
 {
-  McPlace place;
+  for (guint cursor = 0; next_track (catalog, track, &cursor, place);) {
+    if (!mc_track_find (place->track, address, &place->fragment))
+      continue;
+    if (or_later || place->fragment.address == address) {
+      mc_place_name (place, catalog->fetcher);
+      return TRUE;
+    }
+    mc_place_clear (place);
+  }
+  return FALSE;
+}
 
-  for (guint cursor = 0; next_copy (catalog, &cursor, &place);) {
+gboolean
+mc_catalog_find_next (McCatalog *catalog, const McNotedPosition *at,
+    McPlace *place, gboolean *ends)
+{
+  McPlace last;
+
+  if (at->address < G_MAXUINT64 &&
+      mc_catalog_find_fragment (
+          catalog, at->track, at->address + 1, TRUE, place))
+    return TRUE;
+  if (!next_track (catalog, at->track, &(guint){ 0 }, &last))
+    return FALSE;
+  for (const McTrack *next = last.track->next; next; next = next->next) {
+    if (mc_catalog_find_fragment (catalog, next->id, 0, TRUE, place))
+      return TRUE;
+  }
+  *ends = !last.copy->manifest->live;
+  return FALSE;
+}
+
+gboolean
+mc_catalog_are_side_by_side (McCatalog *catalog, McPartId track, McPartId other)
+{
+  McPlace one, two;
+
+  return next_track (catalog, track, &(guint){ 0 }, &one) &&
+      next_track (catalog, other, &(guint){ 0 }, &two) &&
+      one.track->next == two.track->next;
+}
+
+GArray *
+mc_catalog_find_rung (McCatalog *catalog, McPartId track, guint *rung)
+{
+  const GPtrArray *copies = mc_feed_get_copies (catalog->feeds->pdata[0]);
+
+  for (guint i = 0; i < copies->len; i++) {
+    const GPtrArray *ladders =
+        ((const McCopy *) copies->pdata[i])->manifest->ladders;
+
+    for (guint j = 0; j < ladders->len; j++) {
+      gint found = mc_ladder_find (ladders->pdata[j], track);
+
+      if (found >= 0) {
+        *rung = (guint) found;
+        return ladders->pdata[j];
+      }
+    }
+  }
+  return NULL;
+}
+
+GArray *
+mc_catalog_find_ladder (McCatalog *catalog, const McPlace *place)
+{
+  guint rung;
+  GArray *ladder = mc_catalog_find_rung (catalog, place->track->id, &rung);
+
+  return ladder && rung == 0 && place->copy->manifest->adapts ? ladder : NULL;
+}
+
+/* Whether a playlist that lacks the fragment at `face` may yet list it. */
+static McFit
+await_playlist (McFeed *feed, const McPlace *face, McTime now)
+{
+  const GPtrArray *copies = mc_feed_get_copies (feed);
+  const McCopy *copy = copies->len ? copies->pdata[0] : NULL;
+  g_autoptr (GError) error = NULL;
+
+  mc_feed_get_playable (feed, now, &error);
+  if (error ||
+      (copy &&
+          (!copy->manifest->live ||
+              (copy->at > face->copy->at &&
+                  copy->manifest->edge + MAX_LAG_FRAGMENTS <
+                      face->copy->manifest->edge))))
+    return MC_FIT_NO;
+  mc_feed_hurry (feed);
+  return MC_FIT_LATER;
+}
+
+McFit
+mc_catalog_match (McCatalog *catalog, const McNotedPosition *at, McPartId rung,
+    gboolean own, McTime now, McPlace *place)
+{
+  if ((guint32) rung == (guint32) at->track)
+    return mc_catalog_find_fragment (
+               catalog, at->track, at->address, FALSE, place)
+        ? MC_FIT_YES
+        : MC_FIT_NO;
+
+  g_auto (McPlace) face = { 0 };
+  if (!mc_catalog_find_fragment (catalog, at->track, at->address, FALSE, &face))
+    return MC_FIT_NO;
+
+  McFeed *feed = mc_catalog_get_feed (catalog, rung);
+  guint copies = 0, behind = 0;
+
+  if (feed)
+    mc_feed_want (feed, own, now);
+  for (guint cursor = 0; next_track (catalog, rung, &cursor, place); copies++) {
+    McFit fit = place->copy->manifest->adapts
+        ? mc_track_match (place->track, &face.fragment, &place->fragment)
+        : MC_FIT_NO;
+
+    if (fit == MC_FIT_YES) {
+      mc_place_name (place, catalog->fetcher);
+      return fit;
+    }
+    behind += fit == MC_FIT_LATER;
+  }
+  return feed && behind == copies ? await_playlist (feed, &face, now)
+                                  : MC_FIT_NO;
+}
+
+gboolean
+mc_catalog_find_asset (McCatalog *catalog, McPartId id, McPlace *place)
+{
+  for (guint cursor = 0; next_copy (catalog, &cursor, place);) {
     const McAsset *asset =
-        g_hash_table_lookup (place.copy->manifest->assets, &id);
+        g_hash_table_lookup (place->copy->manifest->assets, &id);
     if (asset) {
-      *extent = (McExtent){
-        .content_id = g_strdup (asset->url),
-        .url = place.copy->own ? g_strdup (asset->url) : NULL,
-        .offset = asset->offset,
-        .end = asset->end,
-        .lasting = !place.copy->manifest->live && !asset->secret,
-        .name = { MC_PART_ASSET, id },
-      };
+      mc_copy_name_asset (place->copy, asset, &place->extent);
       return TRUE;
     }
   }

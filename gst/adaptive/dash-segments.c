@@ -15,6 +15,7 @@ typedef struct {
   xmlNode *node; /* its segment element */
   const gchar *base_url;
   McTrack *track;
+  gboolean face;
   McTemplateValues values;
 } Segments;
 
@@ -337,6 +338,8 @@ read_list (Segments *segments, GError **error)
     g_autofree gchar *name = mc_track_append (track, &fragment);
     mc_xml_set (entry, "media", name);
     xmlUnsetProp (entry, BAD_CAST "indexRange");
+    if (segments->face)
+      xmlUnsetProp (entry, BAD_CAST "mediaRange");
   }
   return TRUE;
 }
@@ -361,11 +364,11 @@ read_single_file (Segments *segments)
 
 gboolean
 mc_dash_read_segments (McDashPeriod *period, xmlNode *representation,
-    const gchar *base_url, McTrack *track, GError **error)
+    const gchar *base_url, McTrack *track, gboolean face, GError **error)
 {
   const gchar *name = mc_xml_get (representation, "id");
   Segments segments = { period, representation, gather (representation),
-    base_url, track, { .representation = name ? name : "" } };
+    base_url, track, face, { .representation = name ? name : "" } };
   const gchar *kind =
       segments.node ? (const gchar *) segments.node->name : "SegmentBase";
 

@@ -15,8 +15,8 @@ typedef struct {
 
 /* Fills `track` from the segment information that `representation` has or
  * inherits, and leaves all of that on it, with part names for URLs. `base_url`
- * is the manifest's. */
+ * is the manifest's. A `face` names its fragments without their ranges. */
 gboolean mc_dash_read_segments (McDashPeriod *period, xmlNode *representation,
-    const gchar *base_url, McTrack *track, GError **error);
+    const gchar *base_url, McTrack *track, gboolean face, GError **error);
 /* Removes the segment information on `node`, except the element `kept`. */
 void mc_dash_remove_segments (xmlNode *node, xmlNode *kept);

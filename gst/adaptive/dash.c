@@ -113,61 +113,139 @@ kind_of (xmlNode *set)
   return has_type (set, "audio") ? MC_TRACK_AUDIO : MC_TRACK_OTHER;
 }
 
-/* Removes all but the set's best representation within the limit, and raises
- * `*rate_bps` to its rate. */
-static gboolean
-choose (McManifest *manifest, xmlNode *set, guint64 limit_bps,
-    guint64 *rate_bps, GError **error)
+/* The representation's attribute, or else its set's. */
+static const gchar *
+get_inherited (xmlNode *representation, const gchar *name)
 {
-  xmlNode *best = NULL;
-  guint64 best_bps = 0;
+  const gchar *value = mc_xml_get (representation, name);
 
-  MC_FOREACH_CHILD (representation, set, "Representation") {
-    guint64 bps = 0;
+  return value ? value : mc_xml_get (representation->parent, name);
+}
 
-    if (!mc_xml_get_count (representation, "bandwidth", &bps, error))
-      return FALSE;
-    manifest->has_choice |= best && bps != best_bps;
-    if (best && !mc_rate_is_better (bps, best_bps, limit_bps)) {
-      mc_xml_remove (representation);
+static guint
+get_dimension (xmlNode *representation, const gchar *name)
+{
+  const gchar *text = get_inherited (representation, name);
+  guint64 value;
+
+  return text && mc_parse_count (text, &value) ? (guint16) value : 0;
+}
+
+/* Whether its fragments can follow those of the set's first. */
+static gboolean
+can_splice (xmlNode *representation)
+{
+  xmlNode *first = mc_xml_child (representation->parent, "Representation");
+  const gchar *type = get_inherited (representation, "mimeType");
+  const gchar *codecs = get_inherited (representation, "codecs");
+  const gchar *first_codecs = get_inherited (first, "codecs");
+
+  return type && (strstr (type, "/mp4") || strstr (type, "/mp2t")) &&
+      (!codecs || !first_codecs || !strncmp (codecs, first_codecs, 3)) &&
+      !mc_xml_child (representation, "ContentProtection") &&
+      !mc_xml_child (representation->parent, "ContentProtection");
+}
+
+/* An AdaptationSet while its period is read. */
+typedef struct {
+  xmlNode *node;
+  McTrackKind kind;
+  gchar *place; /* what its tracks' ids are made from */
+  GArray *ladder;
+  McRung offered;
+  gboolean adapts;
+} Set;
+
+static void
+set_clear (gpointer data)
+{
+  Set *set = data;
+
+  g_free (set->place);
+  g_array_unref (set->ladder);
+}
+
+static McPartId
+name_track (const Set *set, xmlNode *representation)
+{
+  const gchar *name = mc_xml_get (representation, "id");
+
+  if (!name)
+    name = mc_xml_get (representation, "bandwidth");
+  return mc_part_id_printf ("%s %s", set->place, name ? name : "");
+}
+
+/* Makes a Set of each that has representations, and removes the others. */
+static gboolean
+list_sets (xmlNode *period, const gchar *place, GArray *sets, GError **error)
+{
+  MC_FOREACH_CHILD (node, period, "AdaptationSet") {
+    if (!mc_xml_child (node, "Representation")) {
+      mc_xml_remove (node);
       continue;
     }
-    if (best)
-      mc_xml_remove (best);
-    best = representation;
-    best_bps = bps;
+
+    Set set = { node, kind_of (node),
+      g_strdup_printf ("%s %u", place, sets->len), mc_ladder_new () };
+    guint index = 0;
+
+    g_array_append_val (sets, set);
+    MC_FOREACH_CHILD (representation, node, "Representation") {
+      McRung rung = { name_track (&set, representation),
+        .width = get_dimension (representation, "width"),
+        .height = get_dimension (representation, "height"), .index = index++ };
+
+      if (!mc_xml_get_count (
+              representation, "bandwidth", &rung.rate_bps, error))
+        return FALSE;
+      rung.mean_bps = rung.rate_bps;
+      mc_ladder_add (set.ladder, &rung);
+    }
   }
-  *rate_bps = MAX (*rate_bps, best_bps);
   return TRUE;
 }
 
-static gboolean
-choose_in_period (
-    McManifest *manifest, xmlNode *period, guint64 limit_bps, GError **error)
+/* The picture gets what the sound leaves of the limit. Where the picture
+ * adapts, the sound is that for its middle rung. */
+static void
+choose_in_period (McManifest *manifest, GArray *sets, const McChoice *choice)
 {
-  guint64 audio_bps = 0, video_bps = 0;
-  gboolean has_video = FALSE;
+  const Set *video = NULL;
+  guint64 sound_bps = 0;
 
-  MC_FOREACH_CHILD (set, period, "AdaptationSet") {
-    if (!mc_xml_child (set, "Representation"))
-      mc_xml_remove (set);
-    else
-      has_video |= kind_of (set) == MC_TRACK_VIDEO;
+  for (guint i = 0; i < sets->len && !video; i++) {
+    if (g_array_index (sets, Set, i).kind == MC_TRACK_VIDEO)
+      video = &g_array_index (sets, Set, i);
   }
-  MC_FOREACH_CHILD (set, period, "AdaptationSet") {
-    if (kind_of (set) != MC_TRACK_VIDEO &&
-        !choose (manifest, set, has_video ? limit_bps / AUDIO_SHARE : limit_bps,
-            &audio_bps, error))
-      return FALSE;
+
+  McChoice sound = { .limit_bps = choice->limit_bps };
+  if (video && manifest->adapts)
+    sound.limit_bps = MC_RUNG (video->ladder, video->ladder->len / 2)->rate_bps;
+  sound.limit_bps /= AUDIO_SHARE;
+  for (guint i = 0; video && i < sets->len; i++) {
+    Set *set = &g_array_index (sets, Set, i);
+
+    if (set->kind != MC_TRACK_VIDEO) {
+      set->offered = *mc_manifest_choose (manifest, set->ladder, &sound);
+      sound_bps = MAX (sound_bps, set->offered.rate_bps);
+    }
   }
-  MC_FOREACH_CHILD (set, period, "AdaptationSet") {
-    if (kind_of (set) == MC_TRACK_VIDEO &&
-        !choose (manifest, set, limit_bps - MIN (limit_bps, audio_bps),
-            &video_bps, error))
-      return FALSE;
+
+  for (guint i = 0; i < sets->len; i++) {
+    Set *set = &g_array_index (sets, Set, i);
+    if (video && set->kind != MC_TRACK_VIDEO)
+      continue;
+
+    for (guint j = 0; j < set->ladder->len; j++)
+      MC_RUNG (set->ladder, j)->mean_bps = MC_RUNG (set->ladder, j)->rate_bps +=
+          sound_bps;
+    set->offered = *mc_manifest_choose (manifest, set->ladder, choice);
+    set->adapts = manifest->adapts && set->kind != MC_TRACK_OTHER;
+    if (set->adapts)
+      set->offered = *MC_RUNG (set->ladder, 0);
+    if (set->offered.rate_bps > manifest->offered.rate_bps)
+      manifest->offered = set->offered;
   }
-  manifest->rate_bps = MAX (manifest->rate_bps, audio_bps + video_bps);
-  return TRUE;
 }
 
 /* Lets the tracks from `first` on continue those of the period before. */
@@ -184,48 +262,84 @@ link_periods (GPtrArray *tracks, guint previous, guint first)
   }
 }
 
+static McTrack *
+read_representation (McDashPeriod *period, const Set *set, xmlNode *node,
+    const gchar *base, gboolean face, GError **error)
+{
+  const gchar *url = take_base_url (period->manifest, node, base, error);
+  McTrack *track = url
+      ? mc_manifest_add_track (period->manifest, name_track (set, node), error)
+      : NULL;
+
+  if (!track)
+    return NULL;
+  track->kind = set->kind;
+  return mc_dash_read_segments (period, node, url, track, face, error) ? track
+                                                                       : NULL;
+}
+
 static gboolean
-read_set (McDashPeriod *period, xmlNode *set, const gchar *base,
-    const gchar *place, GError **error)
+has_same_clock (const McTrack *a, const McTrack *b)
+{
+  return !a->timescale || !b->timescale ||
+      ABS (mc_units_to_us (a->time_offset, a->timescale) -
+          mc_units_to_us (b->time_offset, b->timescale)) <= MC_MSECOND;
+}
+
+/* Leaves the representation on offer, whose track comes first. To adapt, the
+ * others are read too: a neighbour may have chosen any. */
+static gboolean
+read_set (
+    McDashPeriod *period, const Set *set, const gchar *base, GError **error)
 {
   McManifest *manifest = period->manifest;
-  xmlNode *representation = mc_xml_child (set, "Representation");
-  const gchar *name = mc_xml_get (representation, "id");
-  const gchar *rate = mc_xml_get (representation, "bandwidth");
+  const gchar *url = take_base_url (manifest, set->node, base, error);
+  xmlNode *offered = mc_xml_child (set->node, "Representation");
 
-  const gchar *set_url = take_base_url (manifest, set, base, error);
-  const gchar *url =
-      set_url ? take_base_url (manifest, representation, set_url, error) : NULL;
-  if (!url)
-    return FALSE;
+  for (guint i = 0; i < set->offered.index; i++)
+    offered = mc_xml_next (offered);
 
-  McTrack *track = mc_manifest_add_track (manifest,
-      mc_part_id_printf ("%s %s", place,
-          name       ? name
-              : rate ? rate
-                     : ""),
-      error);
-  if (!track)
+  const McTrack *face = url
+      ? read_representation (period, set, offered, url, set->adapts, error)
+      : NULL;
+  if (!face)
     return FALSE;
-  track->kind = kind_of (set);
-  if (!mc_dash_read_segments (period, representation, url, track, error))
-    return FALSE;
-  mc_dash_remove_segments (set, NULL);
-  return TRUE;
+  MC_FOREACH_CHILD (node, set->node, "Representation") {
+    const McTrack *track = node == offered || !manifest->adapts
+        ? face
+        : read_representation (period, set, node, url, FALSE, error);
+
+    if (!track ||
+        (set->adapts &&
+            !(can_splice (node) && has_same_clock (track, face) &&
+                mc_track_lines_up (track, face))))
+      return FALSE;
+  }
+  mc_xml_remove_children (set->node, "Representation", offered);
+  mc_dash_remove_segments (set->node, NULL);
+  if (set->adapts)
+    g_ptr_array_add (manifest->ladders, g_array_ref (set->ladder));
+  return !set->adapts || set->ladder->len <= MC_MAX_RUNGS;
 }
 
 static gboolean
 read_period (McDashPeriod *period, xmlNode *node, const gchar *base,
-    const gchar *place, GError **error)
+    const gchar *place, const McChoice *choice, GError **error)
 {
-  const gchar *url = take_base_url (period->manifest, node, base, error);
-  guint index = 0;
+  g_autoptr (GArray) sets = g_array_new (FALSE, FALSE, sizeof (Set));
 
+  g_array_set_clear_func (sets, set_clear);
+  if (!list_sets (node, place, sets, error))
+    return FALSE;
+  if (!sets->len)
+    return TRUE;
+  choose_in_period (period->manifest, sets, choice);
+
+  const gchar *url = take_base_url (period->manifest, node, base, error);
   if (!url)
     return FALSE;
-  MC_FOREACH_CHILD (set, node, "AdaptationSet") {
-    g_autofree gchar *set_place = g_strdup_printf ("%s %u", place, index++);
-    if (!read_set (period, set, url, set_place, error))
+  for (guint i = 0; i < sets->len; i++) {
+    if (!read_set (period, &g_array_index (sets, Set, i), url, error))
       return FALSE;
   }
   mc_dash_remove_segments (node, NULL);
@@ -247,8 +361,18 @@ find_duration (xmlNode *node, McTime start_us, McTime total_us,
 }
 
 static gboolean
+has_steps (const McManifest *manifest)
+{
+  for (guint i = 0; i < manifest->ladders->len; i++) {
+    if (((const GArray *) manifest->ladders->pdata[i])->len > 1)
+      return TRUE;
+  }
+  return FALSE;
+}
+
+static gboolean
 read_periods (McManifest *manifest, xmlNode *mpd, const gchar *base,
-    guint64 limit_bps, GError **error)
+    const McChoice *choice, GError **error)
 {
   McDashPeriod period = { .manifest = manifest };
   McTime total_us = MC_NEVER, start_us = 0;
@@ -264,14 +388,8 @@ read_periods (McManifest *manifest, xmlNode *mpd, const gchar *base,
     guint first = manifest->tracks->len;
 
     if (!mc_xml_get_duration (node, "start", &start_us, error) ||
-        !find_duration (node, start_us, total_us, &period.duration_us, error) ||
-        !choose_in_period (manifest, node, limit_bps, error))
+        !find_duration (node, start_us, total_us, &period.duration_us, error))
       return FALSE;
-    /* One that lives elsewhere (xlink) and has no content of its own. */
-    if (!mc_xml_child (node, "AdaptationSet")) {
-      mc_xml_remove (node);
-      continue;
-    }
 
     /* Streams that count from 1970 have an epoch of 0, which means "none". */
     period.epoch_us = manifest->live ? MAX (epoch_us + start_us, 1) : 0;
@@ -280,20 +398,26 @@ read_periods (McManifest *manifest, xmlNode *mpd, const gchar *base,
     g_autofree gchar *place = manifest->live && id
         ? g_strdup (id)
         : g_strdup_printf ("%s %" G_GINT64_FORMAT, id ? id : "", start_us);
-    if (!read_period (&period, node, base, place, error))
+    if (!read_period (&period, node, base, place, choice, error))
       return FALSE;
+    /* One that lives elsewhere (xlink) and has no content of its own. */
+    if (manifest->tracks->len == first) {
+      mc_xml_remove (node);
+      continue;
+    }
     link_periods (manifest->tracks, previous, first);
     previous = first;
     if (period.duration_us != MC_NEVER)
       start_us = MIN (start_us + period.duration_us, G_MAXINT64 / 4);
   }
-  return manifest->tracks->len ||
-      mc_manifest_fail (error, "It has no representation.");
+  if (!manifest->tracks->len)
+    return mc_manifest_fail (error, "It has no representation.");
+  return !manifest->adapts || has_steps (manifest);
 }
 
 static gboolean
 read_mpd (McManifest *manifest, xmlNode *mpd, const gchar *url,
-    guint64 limit_bps, GError **error)
+    const McChoice *choice, GError **error)
 {
   gint64 published_us = 0;
   McTime update_us = -1;
@@ -310,7 +434,7 @@ read_mpd (McManifest *manifest, xmlNode *mpd, const gchar *url,
   strip (mpd);
   const gchar *base = take_base_url (
       manifest, mpd, g_string_chunk_insert (manifest->urls, url), error);
-  return base && read_periods (manifest, mpd, base, limit_bps, error);
+  return base && read_periods (manifest, mpd, base, choice, error);
 }
 
 static void
@@ -357,12 +481,12 @@ read_document (GBytes *text, GError **error)
 
 gboolean
 mc_dash_parse (McManifest *manifest, GBytes *text, const gchar *url,
-    guint64 limit_bps, GError **error)
+    const McChoice *choice, GError **error)
 {
   g_autoptr (xmlDoc) doc = read_document (text, error);
   xmlNode *mpd = doc ? xmlDocGetRootElement (doc) : NULL;
 
-  if (!mpd || !read_mpd (manifest, mpd, url, limit_bps, error))
+  if (!mpd || !read_mpd (manifest, mpd, url, choice, error))
     return FALSE;
 
   /* Type finders look for the root element in the first bytes. */

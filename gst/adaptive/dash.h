@@ -8,4 +8,4 @@
 #include "adaptive/manifest.h"
 
 gboolean mc_dash_parse (McManifest *manifest, GBytes *text, const gchar *url,
-    guint64 limit_bps, GError **error);
+    const McChoice *choice, GError **error);

@@ -2,7 +2,10 @@
 
 #include "adaptive/feed.h"
 
+#include <string.h>
+
 #include "adaptive/envelope.h"
+#include "adaptive/load.h"
 #include "adaptive/parse.h"
 
 /* A player may still ask for what the versions before the newest listed. */
@@ -27,29 +30,32 @@
 #define STALE_PERIODS 4
 /* However much news neighbours have, a period sees so many fetches at most. */
 #define MAX_FETCHES_A_PERIOD 4
+/* Fresh signatures are waited for this long, and asked for no more often than
+ * this: a refusal may have any other cause. */
+#define RENEWAL_US (5 * MC_SECOND)
+#define RENEWAL_INTERVAL_US (10 * MC_SECOND)
 
 #define LOG_FEED(feed, level, format, ...)                                     \
   MC_ADAPTIVE_LOG ((feed)->fetcher, level,                                     \
       "manifest " MC_ID_FORMAT " " format, (feed)->id, ##__VA_ARGS__)
 
 typedef struct {
-  McSessionReader *reader; /* NULL when none is under way */
+  McLoad load;
   gchar *content_id;
-  GByteArray *data;
   McTime started_at;
-} Load;
+} Fetch;
 
 struct McFeed {
   const McFetcher *fetcher;
   McPartId id;
   gchar *url;
-  guint64 limit_bps;
+  McChoice choice;
   GPtrArray *copies;
   McTime copied_at;
   McTime wanted_until, own_wanted_until;
   McTime waiting_since; /* for a copy fit to play; 0 if not waiting */
 
-  Load own, borrowed;
+  Fetch own, borrowed;
   McSessionReader *offered; /* keeps our latest fetch in the cache */
   guint16 next_version, version, edge;
   McTime fetch_at, retry_us;
@@ -58,6 +64,7 @@ struct McFeed {
 
   GError *error; /* of our own fetch, until one succeeds */
   McTime give_up_at;
+  McTime renewing_until, renewable_at;
 };
 
 static void
@@ -71,13 +78,6 @@ copy_free (gpointer data)
   g_free (copy);
 }
 
-static void
-load_clear (Load *load)
-{
-  g_clear_pointer (&load->reader, mc_session_reader_close);
-  g_clear_pointer (&load->data, g_byte_array_unref);
-}
-
 McFeed *
 mc_feed_new (const McFetcher *fetcher, McPartId id)
 {
@@ -85,7 +85,6 @@ mc_feed_new (const McFetcher *fetcher, McPartId id)
 
   feed->fetcher = fetcher;
   feed->id = id;
-  feed->limit_bps = G_MAXUINT64;
   feed->copies = g_ptr_array_new_with_free_func (copy_free);
   feed->retry_us = FIRST_RETRY_US;
   return feed;
@@ -94,8 +93,8 @@ mc_feed_new (const McFetcher *fetcher, McPartId id)
 void
 mc_feed_free (McFeed *feed)
 {
-  load_clear (&feed->own);
-  load_clear (&feed->borrowed);
+  mc_load_clear (&feed->own.load);
+  mc_load_clear (&feed->borrowed.load);
   g_free (feed->own.content_id);
   g_free (feed->borrowed.content_id);
   g_clear_pointer (&feed->offered, mc_session_reader_close);
@@ -120,19 +119,30 @@ mc_feed_get_copies (McFeed *feed)
 void
 mc_feed_set_url (McFeed *feed, const gchar *url)
 {
+  /* The old one failed, perhaps only for its signature. */
+  if (feed->error && g_strcmp0 (feed->url, url) != 0) {
+    g_clear_error (&feed->error);
+    feed->fetch_at = 0;
+  }
   g_free (feed->url);
   feed->url = g_strdup (url);
 }
 
 void
-mc_feed_set_limit (McFeed *feed, guint64 limit_bps)
+mc_feed_set_choice (McFeed *feed, const McChoice *choice)
 {
-  feed->limit_bps = limit_bps;
-  for (guint i = feed->copies->len; i-- > 0;) {
-    McCopy *copy = feed->copies->pdata[i];
-    McManifest *manifest =
-        mc_manifest_parse (copy->text, copy->url, feed->id, limit_bps, NULL);
+  gboolean same = choice->adapts == feed->choice.adapts &&
+      choice->limit_bps == feed->choice.limit_bps &&
+      !memcmp (&choice->quality, &feed->choice.quality, sizeof (McQuality));
 
+  feed->choice = *choice;
+  for (guint i = feed->copies->len; !same && i-- > 0;) {
+    McCopy *copy = feed->copies->pdata[i];
+    if (choice->adapts && copy->manifest->adapts)
+      continue;
+
+    McManifest *manifest =
+        mc_manifest_parse (copy->text, copy->url, feed->id, choice, NULL);
     if (manifest) {
       mc_manifest_free (copy->manifest);
       copy->manifest = manifest;
@@ -184,6 +194,47 @@ mc_feed_want (McFeed *feed, gboolean own, McTime now)
   return news;
 }
 
+McTime
+mc_feed_get_wanted (McFeed *feed)
+{
+  return feed->wanted_until;
+}
+
+void
+mc_feed_hurry (McFeed *feed)
+{
+  if (period_of (feed) && !feed->error)
+    feed->fetch_at = MIN (feed->fetch_at,
+        feed->own.started_at + period_of (feed) / MAX_FETCHES_A_PERIOD);
+}
+
+void
+mc_feed_renew (McFeed *feed, const GError *refusal, McTime now)
+{
+  if (!feed->fetcher->started || now < feed->renewable_at ||
+      !(g_error_matches (refusal, MC_ERROR, MC_ERROR_NOT_AUTHORIZED) ||
+          g_error_matches (refusal, MC_ERROR, MC_ERROR_NOT_FOUND)))
+    return;
+
+  LOG_FEED (feed, INFO, "is renewed, since a URL in it may have expired");
+  mc_feed_want (feed, TRUE, now);
+  feed->renewing_until = now + RENEWAL_US;
+  feed->renewable_at = now + RENEWAL_INTERVAL_US;
+  feed->fetch_at = now;
+}
+
+gboolean
+mc_feed_is_renewing (McFeed *feed, McTime now)
+{
+  return now < feed->renewing_until;
+}
+
+const GError *
+mc_feed_get_error (McFeed *feed)
+{
+  return feed->error;
+}
+
 /* Names what one device fetched of the manifest at one time. */
 static gchar *
 name_version (
@@ -196,64 +247,38 @@ name_version (
 
 /* Takes `content_id`. */
 static gboolean
-load_start (McFeed *feed, Load *load, gchar *content_id, gchar *url, McTime now,
-    GError **error)
+start_fetch (McFeed *feed, Fetch *fetch, gchar *content_id, gchar *url,
+    McTime now, GError **error)
 {
   McExtent all = { content_id, url, .end = MC_SIZE_UNKNOWN, .enveloped = TRUE };
 
-  load_clear (load);
-  g_free (load->content_id);
-  load->content_id = content_id;
-  load->started_at = now;
-  load->data = g_byte_array_new ();
-  load->reader = mc_fetcher_open (feed->fetcher, &all, 0, error);
-  return load->reader != NULL;
+  g_free (fetch->content_id);
+  fetch->content_id = content_id;
+  fetch->started_at = now;
+  return mc_load_start (&fetch->load, feed->fetcher, &all, error);
 }
 
-static McReadResult
-load_read (Load *load, GError **error)
-{
-  McReadResult result = MC_READ_OK;
-
-  while (result == MC_READ_OK) {
-    g_autoptr (GBytes) bytes = NULL;
-    McReaderInfo info;
-
-    result = mc_session_reader_read (
-        load->reader, MC_MAX_MANIFEST_SIZE, 0, &bytes, NULL, error);
-    if (bytes)
-      g_byte_array_append (
-          load->data, g_bytes_get_data (bytes, NULL), g_bytes_get_size (bytes));
-    mc_session_reader_get_info (load->reader, &info);
-
-    guint64 size = MAX (load->data->len,
-        info.known && info.size != MC_SIZE_UNKNOWN ? info.size : 0);
-    if (result != MC_READ_ERROR &&
-        !mc_manifest_check_size (
-            size - MIN (size, MC_MAX_ENVELOPE_HEADING), error))
-      return MC_READ_ERROR;
-  }
-  return result;
-}
-
-/* NULL without an error while the load is under way. */
+/* NULL without an error while the fetch is under way. */
 static McCopy *
-load_finish (McFeed *feed, Load *load, GError **error)
+finish_fetch (McFeed *feed, Fetch *fetch, GError **error)
 {
-  if (!load->reader || load_read (load, error) != MC_READ_END)
+  if (!fetch->load.reader ||
+      mc_load_read (&fetch->load,
+          MC_MAX_MANIFEST_SIZE + MC_MAX_ENVELOPE_HEADING, "manifest",
+          error) != MC_READ_END)
     return NULL;
 
   g_autofree gchar *url = NULL;
   g_autoptr (GBytes) text =
-      mc_envelope_open (load->data, load->content_id, &url, error);
+      mc_envelope_open (fetch->load.data, fetch->content_id, &url, error);
   McManifest *manifest = text
-      ? mc_manifest_parse (text, url, feed->id, feed->limit_bps, error)
+      ? mc_manifest_parse (text, url, feed->id, &feed->choice, error)
       : NULL;
   if (!manifest)
     return NULL;
 
   McCopy *copy = g_new (McCopy, 1);
-  *copy = (McCopy){ manifest, load == &feed->own, g_steal_pointer (&text),
+  *copy = (McCopy){ manifest, fetch == &feed->own, g_steal_pointer (&text),
     g_steal_pointer (&url) };
   return copy;
 }
@@ -281,7 +306,8 @@ add_copy (McFeed *feed, McCopy *copy, McTime now)
   g_ptr_array_insert (feed->copies, behind, copy);
   if (feed->copies->len > MAX_COPIES)
     g_ptr_array_set_size (feed->copies, MAX_COPIES);
-  feed->copied_at = now;
+  feed->copied_at = copy->at = now;
+  feed->renewing_until = 0;
 }
 
 static void
@@ -294,7 +320,7 @@ fail_own (McFeed *feed, GError *error, const GArray *viewers, McTime now)
         now + (viewers->len ? GRACE_IN_GROUP_US : GRACE_ALONE_US);
   g_clear_error (&feed->error);
   feed->error = error;
-  load_clear (&feed->own);
+  mc_load_clear (&feed->own.load);
   feed->fetch_at = now + feed->retry_us;
   feed->retry_us = MIN (2 * feed->retry_us, MAX_RETRY_US);
 }
@@ -303,7 +329,7 @@ static gboolean
 finish_own (McFeed *feed, const GArray *viewers, McTime now)
 {
   GError *error = NULL;
-  McCopy *copy = load_finish (feed, &feed->own, &error);
+  McCopy *copy = finish_fetch (feed, &feed->own, &error);
 
   if (error)
     fail_own (feed, error, viewers, now);
@@ -315,8 +341,8 @@ finish_own (McFeed *feed, const GArray *viewers, McTime now)
   feed->version = feed->next_version;
   feed->edge = copy->manifest->edge & MC_NOTED_EDGE_MASK;
   g_clear_pointer (&feed->offered, mc_session_reader_close);
-  feed->offered = g_steal_pointer (&feed->own.reader);
-  load_clear (&feed->own);
+  feed->offered = g_steal_pointer (&feed->own.load.reader);
+  mc_load_clear (&feed->own.load);
   g_clear_error (&feed->error);
   feed->retry_us = FIRST_RETRY_US;
   add_copy (feed, copy, now);
@@ -335,7 +361,7 @@ start_own (McFeed *feed, const GArray *viewers, McTime now)
 
   LOG_FEED (feed, INFO, "is asked of the origin");
   feed->next_version = feed->next_version % G_MAXUINT16 + 1;
-  if (!load_start (feed, &feed->own,
+  if (!start_fetch (feed, &feed->own,
           name_version (feed, mc_session_get_id (feed->fetcher->session),
               feed->fetcher->instance, feed->next_version),
           feed->url, now, &error))
@@ -372,8 +398,7 @@ follow_news (McFeed *feed, const GArray *viewers)
     if (is_news (feed, noted) && feed->viewers_mark != noted->edge + 1u) {
       LOG_FEED (feed, INFO, "is due early: a neighbour has a newer one");
       feed->viewers_mark = noted->edge + 1u;
-      feed->fetch_at = MIN (feed->fetch_at,
-          feed->own.started_at + period_of (feed) / MAX_FETCHES_A_PERIOD);
+      mc_feed_hurry (feed);
       return;
     }
   }
@@ -393,9 +418,12 @@ start_borrowing (McFeed *feed, const GArray *viewers, McTime now)
         &g_array_index (viewers, McViewer, (first + i) % viewers->len);
     const McNotedManifest *noted = mc_viewer_find (viewer, feed->id);
 
-    /* A manifest may change while its edge stays. */
-    gboolean due =
-        period_of (feed) && now >= feed->copied_at + period_of (feed);
+    /* A manifest may change while its edge stays. One that is not live has
+     * another version only when its lender has renewed it. */
+    gboolean due = mc_feed_is_renewing (feed, now) ||
+        (period_of (feed) ? now >= feed->copied_at + period_of (feed)
+                          : newest (feed) && !newest (feed)->own &&
+                    viewer->device == feed->lender);
     if (!noted || !noted->version || !(due || is_news (feed, noted)))
       continue;
 
@@ -409,7 +437,7 @@ start_borrowing (McFeed *feed, const GArray *viewers, McTime now)
         "is borrowed from device " MC_ID_FORMAT ": our own %s", viewer->device,
         feed->url && !feed->error ? "is late" : "cannot be had");
     feed->lender = viewer->device;
-    load_start (feed, &feed->borrowed, content_id, NULL, now, NULL);
+    start_fetch (feed, &feed->borrowed, content_id, NULL, now, NULL);
     return;
   }
 }
@@ -417,29 +445,30 @@ start_borrowing (McFeed *feed, const GArray *viewers, McTime now)
 static gboolean
 finish_borrowing (McFeed *feed, McTime now, McTime *deadline)
 {
-  Load *load = &feed->borrowed;
+  Fetch *fetch = &feed->borrowed;
+  McLoad *load = &fetch->load;
   g_autoptr (GError) error = NULL;
   guint had = load->reader ? load->data->len : 0;
-  McCopy *copy = load_finish (feed, load, &error);
+  McCopy *copy = finish_fetch (feed, fetch, &error);
 
   if (copy) {
-    load_clear (load);
+    mc_load_clear (load);
     add_copy (feed, copy, now);
     return TRUE;
   }
   if (!load->reader)
     return FALSE;
   if (load->data->len > had)
-    load->started_at = now;
-  if (error || now >= load->started_at + BORROW_TIMEOUT_US) {
+    fetch->started_at = now;
+  if (error || now >= fetch->started_at + BORROW_TIMEOUT_US) {
     LOG_FEED (feed, INFO, "could not be borrowed: %s",
         error ? error->message : "nothing came");
-    load_clear (load);
+    mc_load_clear (load);
     feed->lender++;
     if (!error)
-      g_clear_pointer (&load->content_id, g_free);
+      g_clear_pointer (&fetch->content_id, g_free);
   } else {
-    *deadline = MIN (*deadline, load->started_at + BORROW_TIMEOUT_US);
+    *deadline = MIN (*deadline, fetch->started_at + BORROW_TIMEOUT_US);
   }
   return FALSE;
 }
@@ -457,7 +486,8 @@ stall_deadline (McFeed *feed)
   gdouble timeout = feed->fetcher->settings->stall_timeout;
 
   /* A little after our own fetch stalls, since that knows why. */
-  return timeout > 0 && feed->waiting_since
+  return timeout > 0 && feed->waiting_since &&
+          !mc_fetcher_is_patient (feed->fetcher)
       ? feed->waiting_since + mc_time_from_seconds (timeout) + GRACE_ALONE_US
       : MC_NEVER;
 }
@@ -479,7 +509,7 @@ mc_feed_run (McFeed *feed, const GArray *viewers, McTime now, McTime *deadline)
     feed->waiting_since = now;
   }
 
-  if (feed->url && !feed->own.reader) {
+  if (feed->url && !feed->own.load.reader) {
     follow_news (feed, viewers);
     if (now >= feed->fetch_at)
       start_own (feed, viewers, now);
@@ -487,14 +517,15 @@ mc_feed_run (McFeed *feed, const GArray *viewers, McTime now, McTime *deadline)
   }
 
   McTime borrow_at =
-      feed->own.reader ? feed->own.started_at + BORROW_AFTER_US : MC_NEVER;
+      feed->own.load.reader ? feed->own.started_at + BORROW_AFTER_US : MC_NEVER;
   if ((!feed->url || feed->error || now >= borrow_at) &&
-      !feed->borrowed.reader && now < feed->own_wanted_until) {
+      !feed->borrowed.load.reader && now < feed->own_wanted_until) {
     start_borrowing (feed, viewers, now);
     changed |= finish_borrowing (feed, now, deadline);
   }
   lower (deadline, borrow_at, now);
   lower (deadline, feed->give_up_at, now);
+  lower (deadline, feed->renewing_until, now);
   lower (deadline, stall_deadline (feed), now);
   lower (deadline, feed->own_wanted_until, now);
   return changed;
@@ -506,16 +537,26 @@ mc_feed_get_playable (McFeed *feed, McTime now, GError **error)
   if (is_playable (feed, now))
     return newest (feed);
 
+  if (mc_fetcher_is_patient (feed->fetcher) &&
+      g_error_matches (feed->error, MC_ERROR, MC_ERROR_NO_UPLINK))
+    return NULL;
+
   gboolean stalled = now >= stall_deadline (feed);
   if (feed->error &&
-      (stalled || (now >= feed->give_up_at && !feed->borrowed.reader)))
+      (stalled || (now >= feed->give_up_at && !feed->borrowed.load.reader)))
     g_propagate_error (error, g_error_copy (feed->error));
   /* Our own fetch has a timeout of its own, which progress puts off. */
-  else if (stalled && !feed->own.reader)
+  else if (stalled && !feed->own.load.reader)
     g_set_error_literal (error, MC_ERROR, MC_ERROR_UNAVAILABLE,
         "This device cannot fetch the manifest, and no other device offers "
         "it.");
   return NULL;
+}
+
+const gchar *
+mc_feed_get_waiting_for (McFeed *feed)
+{
+  return mc_load_get_waiting_for (&feed->own.load);
 }
 
 void

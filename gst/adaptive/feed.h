@@ -19,6 +19,7 @@ typedef struct {
   gboolean own; /* this device fetched it */
   GBytes *text;
   gchar *url;
+  McTime at; /* when it came */
 } McCopy;
 
 typedef struct McFeed McFeed;
@@ -30,12 +31,24 @@ void mc_feed_free (McFeed *feed);
 McPartId mc_feed_get_id (McFeed *feed);
 /* Until it has a URL, the feed only borrows. */
 void mc_feed_set_url (McFeed *feed, const gchar *url);
-/* Reads the copies again under this limit. Until then there is none. */
-void mc_feed_set_limit (McFeed *feed, guint64 limit_bps);
+/* Reads the copies again, if that could change them. */
+void mc_feed_set_choice (McFeed *feed, const McChoice *choice);
 
 /* Keeps the feed going for a while, for our own player or for another's.
  * Returns whether our own did not want it until now. */
 gboolean mc_feed_want (McFeed *feed, gboolean own, McTime now);
+/* Until when it is wanted. */
+McTime mc_feed_get_wanted (McFeed *feed);
+/* A live manifest lacks what is needed now. */
+void mc_feed_hurry (McFeed *feed);
+
+/* An origin refused a URL that the manifest gave, with `refusal`. If that may
+ * be because its signature has expired, the manifest is fetched again. */
+void mc_feed_renew (McFeed *feed, const GError *refusal, McTime now);
+/* Whether that is worth waiting for. */
+gboolean mc_feed_is_renewing (McFeed *feed, McTime now);
+/* Of our own fetch, until one succeeds. */
+const GError *mc_feed_get_error (McFeed *feed);
 
 /* Returns whether the copies have changed, and lowers `*deadline` to when it
  * must run again. `viewers` are the other McViewers. */
@@ -46,6 +59,8 @@ gboolean mc_feed_run (
 const GPtrArray *mc_feed_get_copies (McFeed *feed);
 /* The newest if it is fit to be played. NULL without an error means: wait. */
 const McCopy *mc_feed_get_playable (McFeed *feed, McTime now, GError **error);
+/* See McReaderInfo. */
+const gchar *mc_feed_get_waiting_for (McFeed *feed);
 /* Adds it to the manifests of `viewer`, if there is anything to say, and room.
  */
 void mc_feed_describe (McFeed *feed, McTime now, McViewer *viewer);

@@ -24,6 +24,33 @@ mc_fetcher_round_end (const McFetcher *fetcher, guint64 end)
   return end == MC_SIZE_UNKNOWN ? end : (end + size - 1) / size * size;
 }
 
+McQuality
+mc_fetcher_get_quality (const McFetcher *fetcher)
+{
+  const McSettings *settings = fetcher->settings;
+
+  return (McQuality){ settings->min_bitrate, settings->max_bitrate,
+    settings->min_height, settings->max_height };
+}
+
+/* The default of `read-ahead` suits a file, whose length in time is unknown. */
+guint64
+mc_fetcher_get_depth (const McFetcher *fetcher)
+{
+  const McSettings *settings = fetcher->settings;
+
+  return MIN (settings->cache_size / 4,
+      mc_settings_is_given (settings, "read-ahead") ? settings->read_ahead
+                                                    : G_MAXUINT64);
+}
+
+gboolean
+mc_fetcher_is_patient (const McFetcher *fetcher)
+{
+  return fetcher->started &&
+      mc_session_reader_configure (fetcher->settings).patient;
+}
+
 McSessionReader *
 mc_fetcher_open (const McFetcher *fetcher, const McExtent *extent,
     guint64 distance, GError **error)
@@ -42,8 +69,11 @@ mc_fetcher_open (const McFetcher *fetcher, const McExtent *extent,
   config.offset = extent->offset;
   config.end = extent->end;
   config.distance = distance;
-  if (distance)
+  config.started = fetcher->started;
+  if (distance) {
     config.stall_timeout_us = 0;
+    config.read_ahead_bytes = mc_fetcher_get_depth (fetcher);
+  }
   if (extent->url &&
       !(config.source = mc_session_make_source (
             fetcher->session, settings, extent->url, fetcher->url, error)))

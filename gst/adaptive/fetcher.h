@@ -5,7 +5,7 @@
 
 #pragma once
 
-#include "adaptive/names.h"
+#include "adaptive/ladder.h"
 #include "session/report.h"
 #include "session/session-reader.h"
 
@@ -16,6 +16,7 @@ typedef struct {
   const gchar *url;
   gchar *content_id;
   guint32 instance; /* see McViewer */
+  gboolean started; /* a player has had a fragment */
 } McFetcher;
 
 /* Logs for one presentation. Lines give parts by id, since any bit of a URL in
@@ -43,6 +44,13 @@ G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (McExtent, mc_extent_clear)
  * for whole segments, and an answer is cut off once no reader wants its rest.
  * That rest is what the player asks for next, and would be fetched again. */
 guint64 mc_fetcher_round_end (const McFetcher *fetcher, guint64 end);
+
+/* The user's bounds, as they are now. */
+McQuality mc_fetcher_get_quality (const McFetcher *fetcher);
+/* How many bytes may be fetched ahead. */
+guint64 mc_fetcher_get_depth (const McFetcher *fetcher);
+/* Whether players wait for links that are down, however long. */
+gboolean mc_fetcher_is_patient (const McFetcher *fetcher);
 
 /* With a `distance`, the reader is for fetching ahead and never times out. */
 McSessionReader *mc_fetcher_open (const McFetcher *fetcher,

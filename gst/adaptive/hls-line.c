@@ -100,6 +100,18 @@ mc_hls_attributes_parse (
 }
 
 void
+mc_hls_attributes_remove (McHlsAttributes *attributes, const gchar *name)
+{
+  guint kept = 0;
+
+  for (guint i = 0; i < attributes->count; i++) {
+    if (strcmp (attributes->list[i].name, name) != 0)
+      attributes->list[kept++] = attributes->list[i];
+  }
+  attributes->count = kept;
+}
+
+void
 mc_hls_attributes_write (const McHlsAttributes *attributes, const gchar *tag,
     const gchar *uri, GString *out)
 {

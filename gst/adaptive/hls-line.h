@@ -36,6 +36,7 @@ gboolean mc_hls_attributes_parse (
 /* Without quotes; NULL if it is not there. */
 const gchar *mc_hls_attributes_get (
     const McHlsAttributes *attributes, const gchar *name);
+void mc_hls_attributes_remove (McHlsAttributes *attributes, const gchar *name);
 /* Appends the whole line, in a form that every player splits as we did. With
  * `uri`, that is the value of the attribute URI if there is one. */
 void mc_hls_attributes_write (const McHlsAttributes *attributes,

@@ -7,6 +7,7 @@
 
 #include "adaptive/manifest.h"
 
-/* `text` is UTF-8 without a byte-order mark, and is cut up in place. */
+/* `text` is UTF-8 without a byte-order mark, and is cut up in place. With
+ * `choice->adapts`, it fails on what cannot adapt, and may set no error. */
 gboolean mc_hls_parse (McManifest *manifest, gchar *text, const gchar *url,
-    McPartId id, guint64 limit_bps, GError **error);
+    McPartId id, const McChoice *choice, GError **error);

@@ -99,11 +99,23 @@ mc_manifest_add_asset (McManifest *manifest, const gchar *url, guint64 offset,
   return asset;
 }
 
+const McRung *
+mc_manifest_choose (
+    McManifest *manifest, const GArray *ladder, const McChoice *choice)
+{
+  manifest->has_choice |= ladder->len > 1;
+  return MC_RUNG (ladder,
+      mc_rung_clamp (mc_ladder_pick (ladder, choice->limit_bps),
+          mc_ladder_allow (ladder, &choice->quality)));
+}
+
 McManifest *
 mc_manifest_new (void)
 {
   McManifest *manifest = g_new0 (McManifest, 1);
 
+  manifest->ladders =
+      g_ptr_array_new_with_free_func ((GDestroyNotify) g_array_unref);
   manifest->playlists = g_ptr_array_new_with_free_func (g_free);
   manifest->tracks =
       g_ptr_array_new_with_free_func ((GDestroyNotify) mc_track_free);
@@ -117,6 +129,7 @@ void
 mc_manifest_free (McManifest *manifest)
 {
   g_clear_pointer (&manifest->rewritten, g_bytes_unref);
+  g_ptr_array_unref (manifest->ladders);
   g_ptr_array_unref (manifest->playlists);
   g_ptr_array_unref (manifest->tracks);
   g_hash_table_unref (manifest->assets);

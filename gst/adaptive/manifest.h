@@ -5,14 +5,19 @@
  *
  * The rewritten text offers one rendition, and holds no URL of the original:
  * each is replaced by a part name, relative to the manifest, that leads back
- * to the URL only through this structure. Every URL here is http(s). */
+ * to the URL only through this structure. Every URL here is http(s).
+ *
+ * In a manifest that adapts, the one on offer is the lowest, called the face.
+ * Its fragments are named whole and in clear, so that another rendition's can
+ * be served in their place. */
 
 #pragma once
 
+#include "adaptive/ladder.h"
 #include "adaptive/track.h"
 
 #define MC_MAX_MANIFEST_SIZE ((gsize) 8 << 20)
-/* Fragments, or runs of equal ones, listed in the chosen rendition. */
+/* Fragments, or runs of equal ones, listed in the renditions that are read. */
 #define MC_MAX_MANIFEST_ENTRIES 100000
 #define MC_MAX_MANIFEST_TRACKS 512
 /* What a manifest may grow to, with URLs and inheritance written out. */
@@ -22,7 +27,15 @@
 typedef struct {
   McPartId id; /* also that of its one track */
   const gchar *url;
+  gboolean is_rung; /* of a ladder, and so to be read to adapt */
 } McPlaylist;
+
+/* Which rendition a manifest is to offer. */
+typedef struct {
+  gboolean adapts; /* the face, if its renditions can be spliced; otherwise: */
+  guint64 limit_bps; /* the best within this, or else the lowest, */
+  McQuality quality; /* as far as this allows */
+} McChoice;
 
 typedef struct {
   const gchar *content_type;
@@ -33,9 +46,12 @@ typedef struct {
   guint64 edge; /* never lower in a later version */
 
   gboolean has_choice; /* the limit may decide what it offers */
-  guint64 rate_bps; /* of the rendition offered; 0 if it does not say */
+  McRung offered; /* all zero if it does not say */
+  gboolean adapts;
+  gboolean hides_ranges; /* those of its assets too */
+  GPtrArray *ladders; /* only if it adapts; a media playlist has none */
 
-  GPtrArray *playlists; /* McPlaylist; the variant comes first */
+  GPtrArray *playlists; /* McPlaylist; the variant on offer comes first */
   GPtrArray *tracks; /* McTrack */
   GHashTable *assets; /* McAsset, by a pointer to its id */
   GStringChunk *urls; /* holds those of all the above */
@@ -73,10 +89,6 @@ const McAsset *mc_manifest_add_asset (McManifest *manifest, const gchar *url,
 /* A whole decimal number, with nothing but white space round it. */
 gboolean mc_parse_count (const gchar *text, guint64 *value);
 
-/* Whether a rendition of `rate_bps` is to be taken over one of `best_bps`. */
-static inline gboolean
-mc_rate_is_better (guint64 rate_bps, guint64 best_bps, guint64 limit_bps)
-{
-  return best_bps > limit_bps ? rate_bps < best_bps
-                              : rate_bps > best_bps && rate_bps <= limit_bps;
-}
+/* The rung of `ladder` that is to be offered. */
+const McRung *mc_manifest_choose (
+    McManifest *manifest, const GArray *ladder, const McChoice *choice);

@@ -6,6 +6,9 @@
 
 #define WANTED_BIT 0x8000
 #define COMPLETE_BIT 0x01
+#define HELD_BIT 0x80
+#define TRACK_BIT 0x40
+#define REASON_MASK 0x3f
 #define HEADER_SIZE 8
 #define MANIFEST_SIZE 8
 #define POSITION_SIZE 12
@@ -60,6 +63,48 @@ read_positions (const McNote *note, McViewer *viewer)
   }
 }
 
+static void
+read_plan (const McNote *note, McNotedPlan *plan)
+{
+  McIn in = MC_IN_INIT (note->value, note->size);
+
+  plan->quality.min_kbps = mc_in_varint (&in, G_MAXUINT32);
+  plan->quality.max_kbps = mc_in_varint (&in, G_MAXUINT32);
+  plan->quality.min_height = mc_in_varint (&in, G_MAXUINT32);
+  plan->quality.max_height = mc_in_varint (&in, G_MAXUINT32);
+  plan->playing.track = mc_in_fixed (&in, 4);
+  plan->playing.address = mc_in_varint (&in, G_MAXUINT64);
+  plan->given = !in.failed;
+
+  McStretch stretch = { (guint32) plan->playing.track };
+  while (mc_in_left (&in) && plan->n_stretches < MC_MAX_NOTED_STRETCHES) {
+    guint flags = mc_in_fixed (&in, 1);
+
+    stretch.held = (flags & HELD_BIT) != 0;
+    stretch.reason = (flags & REASON_MASK) < MC_N_REASONS ? flags & REASON_MASK
+                                                          : MC_REASON_START;
+    stretch.rung = mc_in_varint (&in, MC_MAX_RUNGS - 1);
+    if (flags & TRACK_BIT)
+      stretch.track = mc_in_fixed (&in, 4);
+    stretch.first = mc_in_varint (&in, G_MAXUINT64);
+    stretch.last =
+        stretch.first + mc_in_varint (&in, G_MAXUINT64 - stretch.first);
+    if (in.failed)
+      return;
+    plan->stretches[plan->n_stretches++] = stretch;
+  }
+}
+
+static const McNote *
+find_note (const GArray *notes, McDeviceId author)
+{
+  for (guint i = 0; i < notes->len; i++) {
+    if (g_array_index (notes, McNote, i).author == author)
+      return &g_array_index (notes, McNote, i);
+  }
+  return NULL;
+}
+
 GArray *
 mc_notes_read (McSession *session, const gchar *content_id)
 {
@@ -67,6 +112,8 @@ mc_notes_read (McSession *session, const gchar *content_id)
       mc_session_get_notes (session, note_key ("manifests", content_id));
   g_autoptr (GArray) positions =
       mc_session_get_notes (session, note_key ("positions", content_id));
+  g_autoptr (GArray) plans =
+      mc_session_get_notes (session, note_key ("plan", content_id));
   GArray *viewers = g_array_new (FALSE, TRUE, sizeof (McViewer));
 
   for (guint i = 0; i < manifests->len; i++) {
@@ -76,10 +123,10 @@ mc_notes_read (McSession *session, const gchar *content_id)
     if (note->author == mc_session_get_id (session) ||
         !read_manifests (note, &viewer))
       continue;
-    for (guint j = 0; j < positions->len; j++) {
-      if (g_array_index (positions, McNote, j).author == note->author)
-        read_positions (&g_array_index (positions, McNote, j), &viewer);
-    }
+    if ((note = find_note (positions, viewer.device)))
+      read_positions (note, &viewer);
+    if ((note = find_note (plans, viewer.device)))
+      read_plan (note, &viewer.plan);
     g_array_append_val (viewers, viewer);
   }
   return viewers;
@@ -95,15 +142,50 @@ set_note (McSession *session, guint64 key, McOut *out)
   out->size = 0;
 }
 
+/* With as many stretches as fit. */
+static void
+write_plan (McOut *out, const McNotedPlan *plan)
+{
+  guint32 track = (guint32) plan->playing.track;
+
+  mc_out_varint (out, plan->quality.min_kbps);
+  mc_out_varint (out, plan->quality.max_kbps);
+  mc_out_varint (out, plan->quality.min_height);
+  mc_out_varint (out, plan->quality.max_height);
+  mc_out_fixed (out, track, 4);
+  mc_out_varint (out, plan->playing.address);
+  for (guint i = 0; i < plan->n_stretches; i++) {
+    const McStretch *stretch = &plan->stretches[i];
+    McOut more = *out;
+
+    mc_out_fixed (&more,
+        stretch->reason | (stretch->held ? HELD_BIT : 0) |
+            (stretch->track != track ? TRACK_BIT : 0),
+        1);
+    mc_out_varint (&more, stretch->rung);
+    if (stretch->track != track)
+      mc_out_fixed (&more, stretch->track, 4);
+    mc_out_varint (&more, stretch->first);
+    mc_out_varint (&more, stretch->last - stretch->first);
+    if (more.failed)
+      return;
+    *out = more;
+    track = stretch->track;
+  }
+}
+
 void
 mc_notes_write (
     McSession *session, const gchar *content_id, const McViewer *viewer)
 {
   guint64 manifests_key = note_key ("manifests", content_id);
   guint64 positions_key = note_key ("positions", content_id);
+  guint64 plan_key = note_key ("plan", content_id);
   guint8 buffer[MC_MAX_NOTE_SIZE];
   McOut out = MC_OUT_INIT (buffer);
 
+  if (!viewer || !viewer->plan.given)
+    mc_session_set_note (session, plan_key, NULL);
   if (!viewer) {
     mc_session_set_note (session, manifests_key, NULL);
     mc_session_set_note (session, positions_key, NULL);
@@ -128,6 +210,23 @@ mc_notes_write (
     mc_out_fixed (&out, viewer->positions[i].address, 8);
   }
   set_note (session, positions_key, &out);
+
+  if (viewer->plan.given) {
+    write_plan (&out, &viewer->plan);
+    set_note (session, plan_key, &out);
+  }
+}
+
+const McStretch *
+mc_stretches_find (
+    const McStretch *stretches, guint count, const McNotedPosition *at)
+{
+  for (guint i = 0; i < count; i++) {
+    if (stretches[i].track == (guint32) at->track &&
+        stretches[i].first <= at->address && at->address <= stretches[i].last)
+      return &stretches[i];
+  }
+  return NULL;
 }
 
 const McNotedManifest *

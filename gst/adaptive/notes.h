@@ -1,15 +1,16 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* What each device that has a presentation open tells the others, in two of
- * the node's notes. docs/adaptive.md has their layout. */
+/* What each device that has a presentation open tells the others, in two or
+ * three of the node's notes. docs/adaptive.md has their layout. */
 
 #pragma once
 
-#include "adaptive/names.h"
+#include "adaptive/rule.h"
 #include "session/session.h"
 
 #define MC_MAX_NOTED_MANIFESTS 7
 #define MC_MAX_NOTED_POSITIONS 5
+#define MC_MAX_NOTED_STRETCHES 14
 #define MC_NOTED_EDGE_MASK 0x7fff
 
 /* Ids are cut to their low 32 bits: all of this is only ever a hint. */
@@ -25,17 +26,40 @@ typedef struct {
   guint64 address; /* the fragment that its player asked for last */
 } McNotedPosition;
 
+/* Slots of a face that follow each other, and have one rung. */
+typedef struct {
+  guint32 track;
+  guint rung;
+  guint64 first, last; /* addresses */
+  McReason reason;
+  gboolean held;
+} McStretch;
+
+/* The first that has the slot, or NULL. */
+const McStretch *mc_stretches_find (
+    const McStretch *stretches, guint count, const McNotedPosition *at);
+
+typedef struct {
+  gboolean given; /* it adapts */
+  McQuality quality;
+  guint n_stretches;
+  McNotedPosition playing; /* a slot */
+  McStretch stretches[MC_MAX_NOTED_STRETCHES]; /* the latest first */
+} McNotedPlan;
+
 /* Has no padding, and what is unused is zero: it compares with memcmp(). */
 typedef struct {
   McDeviceId device;
   guint32 instance; /* tells this opening from the device's earlier ones */
-  guint32 limit_kbps; /* on the rendition; 0 until it has chosen */
+  guint32 limit_kbps; /* for those who choose once; 0 until it knows */
   guint n_manifests;
   McNotedManifest manifests[MC_MAX_NOTED_MANIFESTS];
 
   gboolean complete; /* it holds all up to the end */
   guint n_positions;
   McNotedPosition positions[MC_MAX_NOTED_POSITIONS];
+
+  McNotedPlan plan;
 } McViewer;
 
 /* The McViewers of the other devices, by rising device. */

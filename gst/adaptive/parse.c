@@ -50,9 +50,9 @@ mc_manifest_sniff (const guint8 *data, gsize size)
   return *skip_space (text) == '<' && strstr (text, "<MPD");
 }
 
-McManifest *
-mc_manifest_parse (GBytes *text, const gchar *url, McPartId id,
-    guint64 limit_bps, GError **error)
+static McManifest *
+parse (GBytes *text, const gchar *url, McPartId id, const McChoice *choice,
+    GError **error)
 {
   gsize size;
   const guint8 *data = g_bytes_get_data (text, &size);
@@ -63,12 +63,13 @@ mc_manifest_parse (GBytes *text, const gchar *url, McPartId id,
 
   g_autofree gchar *decoded = decode (data, size);
   gboolean ok;
+  manifest->adapts = choice->adapts;
   if (!*skip_space (decoded))
     ok = mc_manifest_fail (error, "It is empty.");
   else if (is_playlist (decoded))
-    ok = mc_hls_parse (manifest, decoded, url, id, limit_bps, error);
+    ok = mc_hls_parse (manifest, decoded, url, id, choice, error);
   else if (*skip_space (decoded) == '<' && id == MC_ROOT_PART_ID)
-    ok = mc_dash_parse (manifest, text, url, limit_bps, error);
+    ok = mc_dash_parse (manifest, text, url, choice, error);
   else
     ok = mc_manifest_fail (
         error, "It is neither an HLS playlist (#EXTM3U) nor a DASH MPD.");
@@ -78,4 +79,18 @@ mc_manifest_parse (GBytes *text, const gchar *url, McPartId id,
     return NULL;
   }
   return g_steal_pointer (&manifest);
+}
+
+/* Adapting reads every rendition and asks more of each. Whatever stands in its
+ * way, one rendition may still play. */
+McManifest *
+mc_manifest_parse (GBytes *text, const gchar *url, McPartId id,
+    const McChoice *choice, GError **error)
+{
+  McManifest *manifest =
+      choice->adapts ? parse (text, url, id, choice, NULL) : NULL;
+  McChoice once = *choice;
+
+  once.adapts = FALSE;
+  return manifest ? manifest : parse (text, url, id, &once, error);
 }

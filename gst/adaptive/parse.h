@@ -12,8 +12,7 @@
 /* Whether content that starts so is a manifest. */
 gboolean mc_manifest_sniff (const guint8 *data, gsize size);
 
-/* Reads `text`, which came from `url`, and offers the best rendition within
- * `limit_bps`, or else the lowest. `id` is the McPlaylist's that named it, or
- * MC_ROOT_PART_ID. Errors are MC_ERROR_ORIGIN and MC_ERROR_LIMIT. */
+/* Reads `text`, which came from `url`. `id` is the McPlaylist's that named it,
+ * or MC_ROOT_PART_ID. Errors are MC_ERROR_ORIGIN and MC_ERROR_LIMIT. */
 McManifest *mc_manifest_parse (GBytes *text, const gchar *url, McPartId id,
-    guint64 limit_bps, GError **error);
+    const McChoice *choice, GError **error);

@@ -2,6 +2,8 @@
 
 #include "adaptive/rendition.h"
 
+#include "adaptive/audience.h"
+
 /* Long enough to hear of a choice that was already made. */
 #define LISTEN_US (400 * MC_MSECOND)
 /* The first frame waits for this. */
@@ -17,8 +19,6 @@
  * follow. */
 #define TURN_US (500 * MC_MSECOND)
 #define MAX_TURNS 4
-/* The rest of the rate fills the players' buffers and rides out dips. */
-#define USED_PERCENT 80
 
 static McTime
 time_to_measure (const McStats *stats)
@@ -40,11 +40,8 @@ time_to_measure (const McStats *stats)
 guint64
 mc_rendition_estimate (const McStats *stats, const GArray *viewers)
 {
-  guint64 rate_bps = stats->group_rate_bps;
-
-  if (viewers->len && stats->air_rate_bps)
-    rate_bps = MIN (rate_bps, stats->air_rate_bps);
-  return rate_bps / 100 * USED_PERCENT;
+  return mc_audience_get_rate (viewers, stats) / 100 *
+      MC_RENDITION_USED_PERCENT;
 }
 
 guint32
@@ -71,7 +68,7 @@ mc_rendition_settle (const McStats *stats, const GArray *viewers,
     return 0;
   *why = ample     ? "the links carry the best"
       : !limit_bps ? "no link has a rate"
-      : limit_bps < stats->group_rate_bps / 100 * USED_PERCENT
+      : limit_bps < stats->group_rate_bps / 100 * MC_RENDITION_USED_PERCENT
       ? "the air is slow"
       : "the uplinks are slow";
   return ample ? G_MAXUINT32 : CLAMP (limit_bps / 1000, 1, G_MAXUINT32);

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 
-/* Settles the one limit by which every device picks its rendition. No I/O. */
+/* Settles the one limit by which every device picks its rendition, where the
+ * group cannot adapt. No I/O. */
 
 #pragma once
 
@@ -8,6 +9,8 @@
 
 /* Ask again this often until it is settled; the first frame waits for that. */
 #define MC_RENDITION_POLL_US (100 * MC_MSECOND)
+/* The rest of the rate fills the players' buffers and rides out dips. */
+#define MC_RENDITION_USED_PERCENT 80
 
 /* The limit that the rates so far suggest. `viewers` are the other McViewers,
  * by rising device. */

@@ -7,6 +7,14 @@
 /* Leaves room to add a few such times. */
 #define MAX_TIME_US ((McTime) 1 << 61)
 #define MAX_TEMPLATE_WIDTH 32
+/* Renditions at other frame rates are cut a frame or two apart, and playlists
+ * round each duration, which adds up. These are parts of a fragment's length.
+ */
+#define DURATION_SLACK 16
+#define START_SLACK 4
+#define SAMPLED_FRAGMENTS 8
+/* Clocks differ, and asking for a live fragment too soon gets a 404. */
+#define AVAILABILITY_MARGIN_US (500 * MC_MSECOND)
 
 McTime
 mc_units_to_us (guint64 units, guint64 timescale)
@@ -20,6 +28,12 @@ void
 mc_fragment_clear (McFragment *fragment)
 {
   g_clear_pointer (&fragment->made_url, g_free);
+}
+
+McTime
+mc_fragment_get_wait (const McFragment *fragment, gint64 now_us)
+{
+  return MAX (fragment->available_at_us + AVAILABILITY_MARGIN_US - now_us, 0);
 }
 
 McTrack *
@@ -54,6 +68,8 @@ mc_track_append (McTrack *track, McFragment *fragment)
   fragment->file = last && !strcmp (last->url, fragment->url)
       ? last->file
       : fragment->address;
+  fragment->start_us =
+      last ? MIN (last->start_us + last->duration_us, MAX_TIME_US) : 0;
   g_array_append_val (list, *fragment);
   return mc_part_name_make (
       MC_PART_FRAGMENT, track->id, address, fragment->url);
@@ -161,6 +177,13 @@ available_at (const McTrack *track, guint64 time)
       mc_units_to_us (time - track->time_offset, track->timescale);
 }
 
+static McTime
+start_of (const McTrack *track, guint64 time)
+{
+  return mc_units_to_us (
+      time - MIN (time, track->time_offset), track->timescale);
+}
+
 static gboolean
 find_in_run (const McTrack *track, const McRun *run, guint64 address,
     McFragment *fragment)
@@ -178,6 +201,7 @@ find_in_run (const McTrack *track, const McRun *run, guint64 address,
     .address = run_address (track, run, index),
     .made_url = reference ? mc_url_resolve (track->base_url, reference) : NULL,
     .end = MC_SIZE_UNKNOWN,
+    .start_us = start_of (track, values.time),
     .duration_us = mc_units_to_us (run->duration, track->timescale),
     .available_at_us = available_at (track, values.time + run->duration),
     .header = track->header,
@@ -215,6 +239,87 @@ mc_track_find (const McTrack *track, guint64 address, McFragment *fragment)
 
   *fragment = g_array_index (track->fragments, McFragment, low);
   return TRUE;
+}
+
+/* The address of the last fragment that starts by `time_us`, or the first. */
+static guint64
+address_at (const McTrack *track, McTime time_us)
+{
+  guint low = 0, high = entry_count (track) - 1;
+
+  while (low < high) {
+    guint middle = high - (high - low) / 2;
+    McTime start_us = track->pattern
+        ? start_of (track, g_array_index (track->runs, McRun, middle).time)
+        : g_array_index (track->fragments, McFragment, middle).start_us;
+
+    if (start_us <= time_us)
+      low = middle;
+    else
+      high = middle - 1;
+  }
+  if (!track->pattern)
+    return entry_last_address (track, low);
+
+  const McRun *run = &g_array_index (track->runs, McRun, low);
+  gdouble units = (gdouble) time_us / MC_SECOND * (gdouble) track->timescale +
+      (gdouble) track->time_offset - (gdouble) run->time;
+  guint64 index = (guint64) CLAMP (
+      units / (gdouble) run->duration, 0, (gdouble) (G_MAXINT64 / 2));
+  return run_address (track, run, MIN (index, run->count - 1));
+}
+
+McFit
+mc_track_match (
+    const McTrack *track, const McFragment *other, McFragment *fragment)
+{
+  *fragment = (McFragment){ 0 };
+  if (track->sliced || !entry_count (track))
+    return MC_FIT_NO;
+
+  guint64 last = entry_last_address (track, entry_count (track) - 1);
+  guint64 address = track->slides
+      ? other->address
+      : address_at (track, other->start_us + other->duration_us / 2);
+  if (address > last)
+    return MC_FIT_LATER;
+  if (!mc_track_find (track, address, fragment))
+    return MC_FIT_NO;
+
+  /* Renditions end where the film does, each with its own last frame. */
+  gboolean as_long = (address == last && !track->slides) ||
+      ABS (fragment->duration_us - other->duration_us) <=
+          other->duration_us / DURATION_SLACK;
+  gboolean in_place = track->slides
+      ? fragment->address == address
+      : ABS (fragment->start_us - other->start_us) <=
+          other->duration_us / START_SLACK;
+  if (as_long && in_place && !fragment->header == !other->header)
+    return MC_FIT_YES;
+  mc_fragment_clear (fragment);
+  return MC_FIT_NO;
+}
+
+gboolean
+mc_track_lines_up (const McTrack *track, const McTrack *other)
+{
+  guint entries = entry_count (other), matches = 0;
+
+  for (guint i = 0; i < SAMPLED_FRAGMENTS && entries; i++) {
+    guint entry = (guint) ((guint64) entries * i / SAMPLED_FRAGMENTS);
+    g_auto (McFragment) theirs = { 0 }, ours = { 0 };
+    const McRun *run =
+        other->pattern ? &g_array_index (other->runs, McRun, entry) : NULL;
+
+    if (mc_track_find (other,
+            run ? run_address (other, run, MIN (i, run->count - 1))
+                : entry_last_address (other, entry),
+            &theirs))
+      matches += mc_track_match (track, &theirs, &ours) == MC_FIT_YES;
+  }
+  /* Two live windows overlap only in part. */
+  return !other->sliced &&
+      matches >= (track->slides ? SAMPLED_FRAGMENTS / 2 : SAMPLED_FRAGMENTS);
 }
 
 /* How many of the run's fragments have been made by `now_us`. */

@@ -43,6 +43,7 @@ class Scenario:
     frames_of: str = "clip.mp4"
     files: tuple[str, ...] = ("*",)  # what one copy consists of
     live: bool = False
+    settings: str = ""
 
 
 SCENARIOS = {
@@ -50,10 +51,12 @@ SCENARIOS = {
     "hls-aes-no-uplink": Scenario("aes/v.m3u8", (700, 800, 0)),
     "hls-ranges": Scenario("ranges/v.m3u8"),
     "hls-playbin3": Scenario("ts/v.m3u8", player="playbin3"),
-    "hls-master-slow": Scenario("master/v.m3u8", (250, 250, 250), frames_of="low.mp4",
-                                files=("low*", "sound*", "init_[12]*")),
-    "hls-master-fast": Scenario("master/v.m3u8", (700, 700, 700),
-                                files=("high*", "sound*", "init_[02]*")),
+    "hls-master-low": Scenario("master/v.m3u8", (250, 250, 250), frames_of="low.mp4",
+                               files=("low*", "sound*", "init_[12]*"),
+                               settings=f"&max-bitrate={KBIT // 2}"),
+    "hls-master-high": Scenario("master/v.m3u8", (700, 700, 700),
+                                files=("high*", "sound*", "init_[02]*"),
+                                settings=f"&min-bitrate={KBIT // 2}"),
     "hls-live": Scenario("live/v.m3u8", (600, 600, 600, 0), live=True),
     "dash": Scenario("number/v.mpd"),
     "dash-single-file": Scenario("single/v.mpd"),
@@ -88,7 +91,8 @@ def start_live(bed: Testbed, media: Path) -> None:
 def run(scenario: Scenario, media: Path, logs: bool) -> dict[str, object]:
     local = PLAYERS["uridecodebin"].format(uri=(media / scenario.frames_of).as_uri())
     expected = checksums(subprocess.check_output(shlex.split(local), text=True, timeout=TIMEOUT))
-    uri = shlex.quote(f"microcast+http://{ORIGIN}/{scenario.manifest}#interface=wlan0")
+    uri = shlex.quote(f"microcast+http://{ORIGIN}/{scenario.manifest}#interface=wlan0"
+                      + scenario.settings)
     command = PLAYERS[scenario.player].format(uri=uri)
 
     with Testbed(scenario.cell_kbit, Air()) as bed:

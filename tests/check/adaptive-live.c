@@ -4,7 +4,6 @@
 
 #include "adaptive-player.h"
 
-#define FRAGMENTS (CLIP_FRAMES / FRAGMENT_FRAMES)
 /* Those that exist when a test starts. */
 #define FIRST_FRAGMENTS 7
 
@@ -44,15 +43,6 @@ group_clear (Group *group)
   for (guint i = 0; i < G_N_ELEMENTS (group->players); i++)
     player_free (group->players[i]);
   mc_origin_free (group->origin);
-}
-
-/* Takes `text`. */
-static void
-publish (McOrigin *origin, const gchar *path, GString *text)
-{
-  g_autoptr (GBytes) bytes = g_string_free_to_bytes (text);
-
-  mc_origin_add (origin, path, bytes);
 }
 
 /* A window that slides; those that are live are all of one size. */
@@ -141,7 +131,7 @@ static Suite *
 adaptive_live_suite (void)
 {
   Suite *suite = suite_create ("adaptive-live");
-  TCase *tc = streams_tcase_new (suite);
+  TCase *tc = streams_tcase_new (suite, "make-streams.sh");
 
   tcase_add_test (tc, test_hls);
   tcase_add_test (tc, test_dash);

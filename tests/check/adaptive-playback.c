@@ -8,15 +8,6 @@ static const gchar *const manifests[] = { "/ts/v.m3u8", "/aes/v.m3u8",
   "/ranges/v.m3u8", "/number/v.mpd", "/timeline/v.mpd", "/list/v.mpd",
   "/single/v.mpd" };
 
-static Player *
-start (const gchar *bin, McOrigin *origin, const gchar *path, guint device,
-    const gchar *more)
-{
-  g_autofree gchar *uri = device_uri (origin, path, device, more);
-
-  return player_new (bin, uri);
-}
-
 /* The older demuxers and the newer, and a device that has only the group. */
 GST_START_TEST (test_group_decodes_as_a_local_read)
 {
@@ -24,16 +15,17 @@ GST_START_TEST (test_group_decodes_as_a_local_read)
   g_autofree gchar *folder = g_path_get_dirname (path);
   g_autoptr (McOrigin) origin = streams_origin_new ();
   g_autoptr (Player) local = player_new_local (path);
-  g_autoptr (Player) old = start ("uridecodebin", origin, path, 0, "");
+  g_autoptr (Player) old = player_start ("uridecodebin", origin, path, 0, "");
   g_autoptr (Player) cut_off =
-      start ("uridecodebin", origin, path, 1, NO_UPLINK);
+      player_start ("uridecodebin", origin, path, 1, NO_UPLINK);
 
   player_wait_for_end (old);
   player_wait_for_end (cut_off);
   assert_same_media (old, local, TRUE);
   assert_same_media (cut_off, local, TRUE);
 
-  g_autoptr (Player) newer = start ("playbin3", origin, path, 2, NO_UPLINK);
+  g_autoptr (Player) newer =
+      player_start ("playbin3", origin, path, 2, NO_UPLINK);
   player_wait_for_end (newer);
   /* dashdemux2 1.22 drops the end of a single file, from any server. */
   if (strstr (path, "single") &&
@@ -42,45 +34,6 @@ GST_START_TEST (test_group_decodes_as_a_local_read)
   assert_same_media (newer, local, FALSE);
   fail_unless (mc_origin_get_counters (origin).body_bytes <=
       streams_size (folder) * 1.1);
-}
-GST_END_TEST;
-
-GST_START_TEST (test_slow_group_settles_on_the_low_rendition)
-{
-  g_autoptr (McOrigin) origin = streams_origin_new ();
-  g_autoptr (Player) low = player_new_local ("low.mp4");
-  g_autoptr (GPtrArray) players =
-      g_ptr_array_new_with_free_func ((GDestroyNotify) player_free);
-  McOriginBehaviour slow = { .rate_bps = 150000, .rate_is_shared = TRUE };
-
-  mc_origin_set_behaviour (origin, &slow);
-  for (guint i = 0; i < 3; i++)
-    g_ptr_array_add (players,
-        start (i ? "uridecodebin" : "playbin3", origin, "/master/v.m3u8", i,
-            i == 2 ? NO_UPLINK : ""));
-  player_wait_for_frames (players->pdata[1], 1);
-  mc_origin_set_behaviour (origin, NULL);
-
-  for (guint i = 0; i < players->len; i++) {
-    Player *player = players->pdata[i];
-
-    player_wait_for_end (player);
-    assert_equals_int (player->frames->len, CLIP_FRAMES);
-    assert_frames_follow (player, low);
-    fail_unless (player->sound_size);
-  }
-}
-GST_END_TEST;
-
-GST_START_TEST (test_fast_link_gets_the_high_rendition)
-{
-  g_autoptr (McOrigin) origin = streams_origin_new ();
-  g_autoptr (Player) high = player_new_local ("clip.mp4");
-  g_autoptr (Player) player =
-      start ("uridecodebin", origin, "/master/v.m3u8", 0, "");
-
-  player_wait_for_end (player);
-  assert_same_media (player, high, FALSE);
 }
 GST_END_TEST;
 
@@ -98,9 +51,10 @@ GST_START_TEST (test_redirect_from_a_url_that_says_nothing)
   g_autoptr (Player) local = player_new_local ("ts/v.m3u8");
 
   mc_origin_set_hook (origin, redirect, NULL);
-  g_autoptr (Player) one = start ("uridecodebin", origin, "/watch", 0, "");
+  g_autoptr (Player) one =
+      player_start ("uridecodebin", origin, "/watch", 0, "");
   g_autoptr (Player) two =
-      start ("uridecodebin", origin, "/watch", 1, NO_UPLINK);
+      player_start ("uridecodebin", origin, "/watch", 1, NO_UPLINK);
   player_wait_for_end (one);
   player_wait_for_end (two);
   assert_same_media (two, local, TRUE);
@@ -119,9 +73,7 @@ add_playlist (McOrigin *origin, const gchar *path, const gchar *prefix,
     g_string_append_printf (text, "#EXTINF:0.5,\n%s/ts/v%u.ts%s\n",
         i < 5 ? "" : prefix, i, i < 5 ? "" : suffix);
   g_string_append (text, "#EXT-X-ENDLIST\n");
-
-  g_autoptr (GBytes) bytes = g_string_free_to_bytes (text);
-  mc_origin_add (origin, path, bytes);
+  publish (origin, path, text);
 }
 
 GST_START_TEST (test_password_goes_only_to_the_named_host)
@@ -154,7 +106,7 @@ GST_START_TEST (test_proxy_is_used_only_for_the_origin)
 
   g_setenv ("http_proxy", url, TRUE);
   g_setenv ("MICROCAST_PROXY", url, TRUE);
-  g_autoptr (Player) player = start ("uridecodebin", origin,
+  g_autoptr (Player) player = player_start ("uridecodebin", origin,
       __i__ ? "/number/v.mpd" : "/master/v.m3u8", 0, "");
   player_wait_for_end (player);
   assert_equals_int (player->frames->len, CLIP_FRAMES);
@@ -175,10 +127,10 @@ GST_START_TEST (test_content_id_joins_signed_urls)
   add_playlist (origin, "/a.m3u8", "", "?for=a");
   add_playlist (origin, "/b.m3u8", "", "?for=b");
   g_autoptr (Player) a =
-      start ("uridecodebin", origin, "/a.m3u8", 0, "&content-id=film");
+      player_start ("uridecodebin", origin, "/a.m3u8", 0, "&content-id=film");
   player_wait_for_end (a);
   /* With no budget for them, these fragments can only be the ones of `a`. */
-  g_autoptr (Player) b = start ("uridecodebin", origin, "/b.m3u8", 1,
+  g_autoptr (Player) b = player_start ("uridecodebin", origin, "/b.m3u8", 1,
       "&content-id=film&uplink-budget=2000");
   player_wait_for_end (b);
   assert_same_media (b, a, TRUE);
@@ -199,7 +151,7 @@ GST_START_TEST (test_neighbour_fetches_for_a_seek)
   gst_element_set_state (idle, GST_STATE_PLAYING);
 
   g_autoptr (Player) player =
-      start ("uridecodebin", origin, "/ts/v.m3u8", 1, NO_UPLINK);
+      player_start ("uridecodebin", origin, "/ts/v.m3u8", 1, NO_UPLINK);
   player_wait_for_end (player);
   assert_same_media (player, local, TRUE);
 
@@ -238,10 +190,12 @@ GST_START_TEST (test_failures_name_their_cause)
 
   add_playlist (origin, "/local.m3u8", "file://", "");
   add_playlist (origin, "/holed.m3u8", "/gone", "");
-  g_autoptr (Player) missing = start ("uridecodebin", origin, "/no.mpd", 0, "");
-  g_autoptr (Player) local = start ("playbin3", origin, "/local.m3u8", 0, "");
+  g_autoptr (Player) missing =
+      player_start ("uridecodebin", origin, "/no.mpd", 0, "");
+  g_autoptr (Player) local =
+      player_start ("playbin3", origin, "/local.m3u8", 0, "");
   g_autoptr (Player) holed =
-      start ("uridecodebin", origin, "/holed.m3u8", 0, "");
+      player_start ("uridecodebin", origin, "/holed.m3u8", 0, "");
   assert_says (missing, GST_MESSAGE_ERROR, "404");
   assert_says (local, GST_MESSAGE_ERROR, "Line 14: It names a file: URL");
   assert_says (holed, GST_MESSAGE_WARNING, "404");
@@ -254,20 +208,18 @@ GST_START_TEST (test_log_has_the_decisions)
 
   log_start ();
   g_autoptr (Player) first =
-      start ("uridecodebin", origin, "/master/v.m3u8", 0, "");
+      player_start ("uridecodebin", origin, "/master/v.m3u8", 0, "");
   player_wait_for_end (first);
   g_autoptr (Player) second =
-      start ("uridecodebin", origin, "/master/v.m3u8", 1, NO_UPLINK);
+      player_start ("uridecodebin", origin, "/master/v.m3u8", 1, NO_UPLINK);
   player_wait_for_end (second);
 
   assert_logged ("adaptive INFO .* came from the origin: .*mpegurl, on demand");
   assert_logged ("adaptive INFO .* chose the rendition of \\d+ bit/s.*: the ");
-  assert_logged ("adaptive INFO .* looking ahead on \\d+ streams");
   assert_logged ("adaptive DEBUG .* the player wants f[0-9a-f]+-11");
   assert_logged ("adaptive DEBUG .* f[0-9a-f]+-\\d+ is fetched ahead");
   assert_logged ("adaptive INFO .* failed, next try in 1 s: .*absent0");
   assert_logged ("adaptive INFO .* is borrowed from device");
-  assert_logged ("adaptive INFO .* chose .*: a neighbour has chosen it");
 }
 GST_END_TEST;
 
@@ -324,12 +276,10 @@ static Suite *
 adaptive_playback_suite (void)
 {
   Suite *suite = suite_create ("adaptive-playback");
-  TCase *tc = streams_tcase_new (suite);
+  TCase *tc = streams_tcase_new (suite, "make-streams.sh");
 
   tcase_add_loop_test (
       tc, test_group_decodes_as_a_local_read, 0, G_N_ELEMENTS (manifests));
-  tcase_add_test (tc, test_slow_group_settles_on_the_low_rendition);
-  tcase_add_test (tc, test_fast_link_gets_the_high_rendition);
   tcase_add_test (tc, test_redirect_from_a_url_that_says_nothing);
   tcase_add_test (tc, test_password_goes_only_to_the_named_host);
   tcase_add_loop_test (tc, test_proxy_is_used_only_for_the_origin, 0, 2);

@@ -7,12 +7,13 @@
 #define PATIENCE_S 60
 
 static gchar *folder;
+static const gchar *recipe;
 
 static void
 make_streams (void)
 {
   g_autofree gchar *script = g_build_filename (
-      g_getenv ("MC_SOURCE_DIR"), "tests/check/data/make-streams.sh", NULL);
+      g_getenv ("MC_SOURCE_DIR"), "tests/check/data", recipe, NULL);
   const gchar *argv[] = { "sh", script, NULL, "6", "400", "0.5", NULL };
   gint status = -1;
 
@@ -34,10 +35,11 @@ remove_streams (void)
 }
 
 TCase *
-streams_tcase_new (Suite *suite)
+streams_tcase_new (Suite *suite, const gchar *script)
 {
   TCase *tc = tcase_create ("general");
 
+  recipe = script;
   suite_add_tcase (suite, tc);
   tcase_set_timeout (tc, 2 * PATIENCE_S);
   tcase_add_unchecked_fixture (tc, make_streams, remove_streams);
@@ -57,6 +59,14 @@ streams_origin_new (void)
 
   mc_origin_set_root (origin, folder);
   return origin;
+}
+
+void
+publish (McOrigin *origin, const gchar *path, GString *text)
+{
+  g_autoptr (GBytes) bytes = g_string_free_to_bytes (text);
+
+  mc_origin_add (origin, path, bytes);
 }
 
 guint64
@@ -198,6 +208,15 @@ player_new (const gchar *bin, const gchar *uri)
   }
   gst_element_set_state (player->pipeline, GST_STATE_PLAYING);
   return player;
+}
+
+Player *
+player_start (const gchar *bin, McOrigin *origin, const gchar *path,
+    guint device, const gchar *more)
+{
+  g_autofree gchar *uri = device_uri (origin, path, device, more);
+
+  return player_new (bin, uri);
 }
 
 void

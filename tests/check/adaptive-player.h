@@ -13,12 +13,15 @@
 
 #define CLIP_FRAMES 60
 #define FRAGMENT_FRAMES 5
+#define FRAGMENTS (CLIP_FRAMES / FRAGMENT_FRAMES)
 
-/* A test case whose tests have the streams of data/make-streams.sh. */
-TCase *streams_tcase_new (Suite *suite);
+/* A test case whose tests have the streams that a script in data/ makes. */
+TCase *streams_tcase_new (Suite *suite, const gchar *script);
 gchar *streams_path (const gchar *name);
 /* Serves them. */
 McOrigin *streams_origin_new (void);
+/* Serves a manifest there too. Takes `text`. */
+void publish (McOrigin *origin, const gchar *path, GString *text);
 /* The bytes of the files in a folder, manifests included. */
 guint64 streams_size (const gchar *name);
 
@@ -43,8 +46,11 @@ typedef struct {
   gsize sound_size;
 } Player;
 
-/* `bin` is uridecodebin or playbin3. It decodes as fast as it can. */
+/* `bin` is uridecodebin, playbin or playbin3. It decodes as fast as it can. */
 Player *player_new (const gchar *bin, const gchar *uri);
+/* The same on device_uri(). */
+Player *player_start (const gchar *bin, McOrigin *origin, const gchar *path,
+    guint device, const gchar *more);
 void player_free (Player *player);
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (Player, player_free)

@@ -113,7 +113,7 @@ GST_START_TEST (test_sound_and_picture_share_the_limit)
     g_auto (GStrv) pieces = g_strsplit (rewritten, "<Representation", -1);
 
     fail_unless (manifest->has_choice);
-    assert_equals_uint64 (manifest->rate_bps, cases[i][1]);
+    assert_equals_uint64 (manifest->offered.rate_bps, cases[i][1]);
     assert_equals_int (g_strv_length (pieces), 3);
   }
 }

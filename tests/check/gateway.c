@@ -598,7 +598,7 @@ static Suite *
 gateway_suite (void)
 {
   Suite *suite = suite_create ("gateway");
-  TCase *tc = streams_tcase_new (suite);
+  TCase *tc = streams_tcase_new (suite, "make-streams.sh");
 
   tcase_add_checked_fixture (tc, setup, teardown);
   tcase_add_loop_test (tc, test_ranges, 0, 2);

@@ -52,7 +52,7 @@ GST_START_TEST (test_choice_keeps_the_picture_and_the_codec)
 
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
     g_autoptr (McManifest) manifest = parse_within (master, cases[i][0]);
-    assert_equals_uint64 (manifest->rate_bps, cases[i][1]);
+    assert_equals_uint64 (manifest->offered.rate_bps, cases[i][1]);
   }
 }
 GST_END_TEST;
@@ -154,8 +154,8 @@ GST_START_TEST (test_as_editors_save_it)
   gsize size;
   gchar *wide = g_convert (plain, -1, "UTF-16", "UTF-8", NULL, &size, NULL);
   g_autoptr (GBytes) bytes = g_bytes_new_take (wide, size);
-  g_autoptr (McManifest) manifest =
-      mc_manifest_parse (bytes, MANIFEST_URL, MC_ROOT_PART_ID, 0, NULL);
+  g_autoptr (McManifest) manifest = mc_manifest_parse (
+      bytes, MANIFEST_URL, MC_ROOT_PART_ID, &(McChoice){ 0 }, NULL);
   fail_unless (g_bytes_equal (manifest->rewritten, expected->rewritten));
 }
 GST_END_TEST;

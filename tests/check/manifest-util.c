@@ -3,19 +3,18 @@
 #include "manifest-util.h"
 
 static McManifest *
-try_parse (const gchar *text, guint64 limit_bps, GError **error)
+try_parse (const gchar *text, McPartId id, McChoice choice, GError **error)
 {
   g_autoptr (GBytes) bytes = g_bytes_new (text, strlen (text));
 
-  return mc_manifest_parse (
-      bytes, MANIFEST_URL, MC_ROOT_PART_ID, limit_bps, error);
+  return mc_manifest_parse (bytes, MANIFEST_URL, id, &choice, error);
 }
 
 McManifest *
-parse_within (const gchar *text, guint64 limit_bps)
+parse_as (const gchar *text, McPartId id, McChoice choice)
 {
   g_autoptr (GError) error = NULL;
-  McManifest *manifest = try_parse (text, limit_bps, &error);
+  McManifest *manifest = try_parse (text, id, choice, &error);
 
   g_assert_no_error (error);
   return manifest;
@@ -25,7 +24,8 @@ void
 assert_refused (const gchar *text, McError code, const gchar *words)
 {
   g_autoptr (GError) error = NULL;
-  g_autoptr (McManifest) manifest = try_parse (text, G_MAXUINT64, &error);
+  g_autoptr (McManifest) manifest = try_parse (
+      text, MC_ROOT_PART_ID, (McChoice){ TRUE, G_MAXUINT64 }, &error);
 
   fail_if (manifest, "accepted: %.300s", text);
   g_assert_error (error, MC_ERROR, (gint) code);

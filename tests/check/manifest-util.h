@@ -11,7 +11,11 @@
 #define MANIFEST_URL "https://cdn.example/show/1/main?token=t"
 
 /* Fails the test unless `text` is accepted. */
-McManifest *parse_within (const gchar *text, guint64 limit_bps);
+McManifest *parse_as (const gchar *text, McPartId id, McChoice choice);
+#define parse_to_adapt(text, id)                                               \
+  parse_as (text, id, (McChoice){ TRUE, G_MAXUINT64 })
+#define parse_within(text, limit_bps)                                          \
+  parse_as (text, MC_ROOT_PART_ID, (McChoice){ FALSE, limit_bps })
 #define parse(text) parse_within (text, G_MAXUINT64)
 /* Fails the test unless `text` is refused with `words` in the message. */
 void assert_refused (const gchar *text, McError code, const gchar *words);

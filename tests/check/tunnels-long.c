@@ -374,7 +374,7 @@ static Suite *
 tunnels_long_suite (void)
 {
   Suite *suite = suite_create ("tunnels-long");
-  TCase *tc = streams_tcase_new (suite);
+  TCase *tc = streams_tcase_new (suite, "make-streams.sh");
 
   hosts_require ();
   tcase_add_checked_fixture (tc, device_set_up, device_tear_down);

@@ -39,23 +39,32 @@ check_urls (const McManifest *manifest, const gchar *prefix)
   }
 }
 
+static void
+check (GBytes *text, McPartId id, McChoice choice)
+{
+  g_autoptr (GError) error = NULL;
+  g_autoptr (McManifest) manifest =
+      mc_manifest_parse (text, "http://origin.test/a/b", id, &choice, &error);
+
+  g_assert (!manifest != !error);
+  if (!manifest)
+    return;
+  check_urls (manifest, "http");
+
+  g_autoptr (McManifest) again = mc_manifest_parse (
+      manifest->rewritten, GATEWAY "m", id, &(McChoice){ 0 }, NULL);
+  if (again)
+    check_urls (again, GATEWAY);
+}
+
 int
 LLVMFuzzerTestOneInput (const guint8 *data, gsize size)
 {
   g_autoptr (GBytes) text = g_bytes_new_static (data, size);
-  g_autoptr (GError) error = NULL;
-  g_autoptr (McManifest) manifest = mc_manifest_parse (
-      text, "http://origin.test/a/b", MC_ROOT_PART_ID, size * 1000, &error);
 
   mc_manifest_sniff (data, size);
-  g_assert (!manifest != !error);
-  if (!manifest)
-    return 0;
-  check_urls (manifest, "http");
-
-  g_autoptr (McManifest) again = mc_manifest_parse (
-      manifest->rewritten, GATEWAY "m", MC_ROOT_PART_ID, 0, NULL);
-  if (again)
-    check_urls (again, GATEWAY);
+  check (text, MC_ROOT_PART_ID, (McChoice){ FALSE, size * 1000 });
+  check (text, MC_ROOT_PART_ID, (McChoice){ TRUE, size * 1000 });
+  check (text, MC_ROOT_PART_ID + 1, (McChoice){ TRUE });
   return 0;
 }

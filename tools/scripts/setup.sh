@@ -3,7 +3,7 @@
 DEMO_PACKAGES="
   gcc libc6-dev meson ninja-build pkgconf python3
   libgstreamer1.0-dev libgstreamer-plugins-base1.0-dev libjson-glib-dev
-  libpcap-dev libsodium-dev libsoup-3.0-dev libxxhash-dev libxml2-dev
+  libpcap-dev libsodium-dev libsoup-3.0-dev libxxhash-dev libxml2-dev nettle-dev
   zlib1g-dev
   glib-networking gstreamer1.0-tools
   gstreamer1.0-plugins-base gstreamer1.0-plugins-good"
