@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "command"))
-from numbered import FPS, make_video, read_numbers, sink_option  # noqa: E402
+from numbered import FPS, make_ladder, make_video, read_numbers, sink_option  # noqa: E402
 from server import Server  # noqa: E402
 from support import BUILD_DIR, PATIENCE, Device, GroupTest, wait_for  # noqa: E402
 
@@ -138,6 +138,21 @@ class Groups:
         self.assertEqual(read_numbers((self.dir / "frames").read_bytes()),
                          list(range(seconds * FPS)))
         self.assert_paid_once(sum(map(len, files.values())), extra=len(files["v.m3u8"]))
+
+    def test_hls_in_several_renditions(self):
+        """The release keeps to one. Its guest, and its host, must go along with that."""
+        seconds = 90
+        urls = {name: self.origin.publish(name, data)
+                for name, data in make_ladder(self.dir / "ladder", seconds).items()}
+        host = self.run_as(self.first, "play", "--video-sink=fakesink sync=true",
+                           urls["master.m3u8"])
+        host.expect("playing")
+        for options in ["--contribute=false"], []:
+            guest = self.start("play", *options, sink_option("filesink location=frames"),
+                               urls["master.m3u8"])
+            self.assertEqual(guest.wait(), 0, guest.log())
+            self.assertEqual(read_numbers((self.dir / "frames").read_bytes()),
+                             list(range(seconds * FPS)))
 
     def test_screens_in_step(self):
         url = self.origin.publish("film.mp4", make_video(self.dir / "film.mp4", 300))

@@ -2,6 +2,7 @@
 fuzz_targets = [
   {'name': 'coded', 'deps': [coded_dep, dependency('zlib')]},
   {'name': 'manifest', 'deps': manifest_dep},
+  {'name': 'splice', 'deps': splice_dep},
   {'name': 'capture', 'deps': pcap_link_dep},
   {'name': 'cache', 'deps': [session_dep, gst_base_dep]},
   {'name': 'packet', 'deps': [sim_dep, gst_base_dep]},
