@@ -39,7 +39,9 @@ class OriginHandler(http.server.BaseHTTPRequestHandler):
 
     def do_GET(self):
         origin = self.server
-        data = origin.files.get(urllib.parse.unquote(self.path.partition("?")[0][1:]), 404)
+        name = urllib.parse.unquote(self.path.partition("?")[0][1:])
+        origin.asked_for.append(name)
+        data = origin.files.get(name, 404)
         if isinstance(data, int):
             self.send_error(data)
             return
@@ -76,6 +78,7 @@ class Origin(http.server.ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), OriginHandler)
         self.files = {}
+        self.asked_for = []  # their names
         self.bytes_per_second = 0  # of each response
         self.sent_bytes = 0  # of bodies
         self.limit, self.changed = float("inf"), threading.Condition()
@@ -87,6 +90,11 @@ class Origin(http.server.ThreadingHTTPServer):
 
     def publish_ladder(self, files):
         return {name: self.publish(name, data) for name, data in files.items()}["master.m3u8"]
+
+    def heights_asked_for(self):
+        """Of the fragments of a ladder."""
+        return {int(match[1]) for name in self.asked_for
+                if (match := re.fullmatch(r"v(\d+)-\d+\.ts", name))}
 
     def hold_from(self, limit=float("inf")):
         with self.changed:

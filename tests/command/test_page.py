@@ -136,6 +136,13 @@ class Page(GroupTest):
         self.assertRegex(self.page.text(".quality"),
                          r"^Rendition\n(\d+p, )?[124]00\skbit/s\nIn hand\n\d+\ss\nLast change\n\w")
 
+    def test_shows_a_fixed_rendition_and_the_seconds_in_hand(self):
+        self.server.call("PATCH", "settings", {"min-height": 48, "max-height": 48})
+        self.server.request("GET", self.open_ladder())
+        self.page.wait_for_text("[data-part=rendition]", "48p, 200\u00a0kbit/s")
+        wait_for(lambda: int(self.page.text("[data-part=inHand]").split()[0]) > 0, "a second")
+        self.assertEqual(self.origin.heights_asked_for(), {48})
+
     def test_token_settings_and_errors(self):
         page = self.page
         page.driver.get(self.server.url.partition("#")[0])

@@ -66,6 +66,20 @@ class Play(Player):
         screen.expect("end")
         self.assertEqual(self.shown("frames"), list(range(4 * FPS)))
 
+    def test_the_quality_can_be_capped_or_fixed(self):
+        url = self.origin.publish_ladder(make_ladder(self.dir / "ladder", 4))
+        self.microcast("play", self.sink("frames", timed=False), "--max-bitrate=150", url)
+        self.assertEqual(self.origin.heights_asked_for(), {32})
+        self.assertEqual(self.shown("frames"), list(range(4 * FPS)))
+
+        self.origin.asked_for.clear()
+        screen = self.screen("frames", "--min-height=48", "--max-height=48", url)
+        rendition = screen.expect("rendition")["rendition"]
+        self.assertEqual([rendition[key] for key in ("rate", "width", "height")],
+                         [200_000, 128, 48])
+        screen.expect("end")
+        self.assertEqual(self.origin.heights_asked_for(), {48})
+
     def test_lines_control_it(self):
         screen = self.screen("frames", self.publish())
         screen.expect("playing")
