@@ -22,8 +22,10 @@
 #define RESERVE_SIZE 400
 /* Within mpv's timeout, and longer than a stream takes to fail. */
 #define REDIRECT_AFTER_US (45 * MC_SECOND)
-/* A player that has this much from a new position has let go of the old one. */
-#define SEEK_SIZE (32 << 10)
+/* A seek is over once about a key frame is out. Until then little more is
+ * fetched, since requests for what follows would take a share of the link. */
+#define SEEK_SIZE (96 << 10)
+#define SEEK_READ_AHEAD (256 << 10)
 
 typedef enum {
   WAITING, /* for something to answer with */
@@ -156,6 +158,8 @@ mc_response_get_range (McResponse *response, guint64 *offset, guint64 *end)
   *end = response->last == UNSET ? MC_SIZE_UNKNOWN : response->last + 1;
   if (is_head (response) || response->suffix != UNSET)
     *end = *offset + 1;
+  else if (response->seeks)
+    *end = *offset + SEEK_READ_AHEAD;
 }
 
 static void
@@ -296,7 +300,9 @@ open_range (McResponse *response)
     return;
   }
   mc_response_get_range (response, &asked_offset, &asked_end);
-  if (asked_offset != response->offset || asked_end < response->end)
+  response->seeks &= response->seekable;
+  if (asked_offset != response->offset ||
+      (asked_end < response->end && !response->seeks))
     mc_session_reader_seek (response->reader, response->offset, response->end);
   response->state = STARTING;
 }
@@ -324,13 +330,26 @@ send_body (McResponse *response, guint size, gboolean is_last)
 static void
 limit_reader (McResponse *response)
 {
+  guint64 end = response->end;
   McReaderInfo info;
 
+  if (!response->reader || !response->seekable)
+    return;
   mc_session_reader_get_info (response->reader, &info);
-  mc_session_reader_seek (response->reader, info.position,
-      response->gives_way
-          ? MIN (response->end, info.position + info.ready_bytes)
-          : response->end);
+  if (response->gives_way)
+    end = MIN (end, info.position + info.ready_bytes);
+  else if (response->seeks)
+    end = MIN (end, response->offset + SEEK_READ_AHEAD);
+  mc_session_reader_seek (response->reader, info.position, end);
+}
+
+static void
+end_seek (McResponse *response)
+{
+  if (!response->seeks)
+    return;
+  response->seeks = FALSE;
+  limit_reader (response);
 }
 
 /* MC_READ_OK once there is more than the reserve. */
@@ -442,7 +461,7 @@ on_timer (gpointer data)
     send_body (response, 1, FALSE);
   else if (sign == SIGN_REDIRECT && silence >= REDIRECT_AFTER_US)
     send_redirect (response);
-  response->seeks = FALSE;
+  end_seek (response);
   response->callbacks->changed (response->user);
   return G_SOURCE_CONTINUE;
 }
@@ -479,8 +498,7 @@ mc_response_start (McResponse *response, McSessionReader *reader,
 void
 mc_response_give_way (McResponse *response, gboolean gives_way)
 {
-  if (gives_way == response->gives_way || !response->reader ||
-      response->state < STARTING || !response->seekable)
+  if (gives_way == response->gives_way || !response->seekable)
     return;
   GST_DEBUG ("%p: %s", response->msg,
       gives_way ? "gives way to a seek" : "fetches again");
@@ -491,13 +509,13 @@ mc_response_give_way (McResponse *response, gboolean gives_way)
 static void
 on_wrote_chunk (McResponse *response)
 {
+  if (response->seeks && response->sent >= SEEK_SIZE) {
+    end_seek (response);
+    response->callbacks->changed (response->user);
+  }
   if (response->state == WRITING) {
     response->state = READING;
     read_chunk (response);
-  }
-  if (response->seeks && response->sent >= SEEK_SIZE) {
-    response->seeks = FALSE;
-    response->callbacks->changed (response->user);
   }
 }
 
@@ -538,7 +556,7 @@ mc_response_new (SoupServerMessage *msg, const gchar *name, gboolean patient,
   response->callbacks = callbacks;
   response->user = user;
   parse_range (response);
-  response->seeks = !is_head (response) && response->first != UNSET &&
+  response->seeks = !name && !is_head (response) && response->first != UNSET &&
       response->last == UNSET;
   response->unsent = g_byte_array_new ();
   response->sign = choose_sign (msg, patient);

@@ -38,13 +38,13 @@ McSessionReader *mc_response_free (McResponse *response);
 
 /* As given to mc_response_new(); may be NULL. */
 const gchar *mc_response_get_name (McResponse *response);
-/* The bytes that it needs, as far as the request alone tells. */
+/* The bytes that it needs first, as far as the request alone tells. */
 void mc_response_get_range (
     McResponse *response, guint64 *offset, guint64 *end);
 /* As in McReaderInfo. */
 const gchar *mc_response_get_waiting_for (McResponse *response);
-/* Whether it is for all from some byte on, which is how players seek, and has
- * neither got going nor been silent for long. */
+/* Whether it is for a file from some byte on, which is how players seek, and
+ * has neither got going nor been silent for long. */
 gboolean mc_response_is_seeking (McResponse *response);
 /* TRUE until one of the next three has been called. */
 gboolean mc_response_is_waiting (McResponse *response);
