@@ -96,20 +96,44 @@ note_life (McHttpOutage *self, McTime now)
   end_round (self, now);
 }
 
-/* Whether a connection still repeats what it sent, though the link works: its
- * address is gone, or a NAT has forgotten it. */
+static gboolean
+retransmits (gint fd)
+{
+  struct tcp_info info = { 0 };
+  socklen_t size = sizeof info;
+
+  return getsockopt (fd, IPPROTO_TCP, TCP_INFO, &info, &size) == 0 &&
+      (info.tcpi_retransmits || info.tcpi_probes);
+}
+
+/* Whether the kernel would no longer give its address to a new socket. */
+static gboolean
+has_lost_address (GSocket *socket)
+{
+  g_autoptr (GSocketAddress) local = g_socket_get_local_address (socket, NULL);
+  g_autoptr (GSocket) trial = g_socket_new (g_socket_get_family (socket),
+      G_SOCKET_TYPE_STREAM, G_SOCKET_PROTOCOL_TCP, NULL);
+  struct sockaddr_storage native;
+
+  if (!local || !trial ||
+      !g_socket_address_to_native (local, &native, sizeof native, NULL))
+    return FALSE;
+  /* A port that is in use is refused only after the address has passed. */
+  return bind (g_socket_get_fd (trial), (struct sockaddr *) &native,
+             g_socket_address_get_native_size (local)) != 0 &&
+      errno == EADDRNOTAVAIL;
+}
+
+/* Though the link works. One that a NAT has forgotten shows only by repeating
+ * what it sent. */
 static gboolean
 has_dead_socket (McHttpOutage *self)
 {
   for (guint i = 0; i < self->sockets->len; i++) {
     g_autoptr (GSocket) socket = g_weak_ref_get (self->sockets->pdata[i]);
-    struct tcp_info info = { 0 };
-    socklen_t size = sizeof info;
 
     if (socket && !g_socket_is_closed (socket) &&
-        getsockopt (g_socket_get_fd (socket), IPPROTO_TCP, TCP_INFO, &info,
-            &size) == 0 &&
-        (info.tcpi_retransmits || info.tcpi_probes))
+        (retransmits (g_socket_get_fd (socket)) || has_lost_address (socket)))
       return TRUE;
   }
   return FALSE;
@@ -303,17 +327,9 @@ aim_at (McHttpOutage *self, GSocketAddress *remote, gboolean reached)
 }
 
 void
-mc_http_outage_on_connecting (McHttpOutage *self, GSocketAddress *remote)
+mc_http_outage_on_connecting (
+    McHttpOutage *self, GSocket *socket, GSocketAddress *remote)
 {
-  if (!self->reached)
-    aim_at (self, remote, FALSE);
-}
-
-void
-mc_http_outage_on_connected (McHttpOutage *self, GSocket *socket)
-{
-  g_autoptr (GSocketAddress) remote =
-      g_socket_get_remote_address (socket, NULL);
   GWeakRef *reference = g_new (GWeakRef, 1);
 
   for (guint i = self->sockets->len; i-- > 0;) {
@@ -324,6 +340,16 @@ mc_http_outage_on_connected (McHttpOutage *self, GSocket *socket)
   }
   g_weak_ref_init (reference, socket);
   g_ptr_array_add (self->sockets, reference);
+  if (!self->reached)
+    aim_at (self, remote, FALSE);
+}
+
+void
+mc_http_outage_on_connected (McHttpOutage *self, GSocket *socket)
+{
+  g_autoptr (GSocketAddress) remote =
+      g_socket_get_remote_address (socket, NULL);
+
   aim_at (self, remote, TRUE);
   mc_http_outage_on_bytes (self, g_get_monotonic_time ());
 }

@@ -47,7 +47,7 @@ void mc_http_outage_watch (McHttpOutage *outage);
 
 /* Probes go only to addresses that were given here. */
 void mc_http_outage_on_connecting (
-    McHttpOutage *outage, GSocketAddress *remote);
+    McHttpOutage *outage, GSocket *socket, GSocketAddress *remote);
 void mc_http_outage_on_connected (McHttpOutage *outage, GSocket *socket);
 void mc_http_outage_on_bytes (McHttpOutage *outage, McTime now);
 

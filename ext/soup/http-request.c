@@ -120,7 +120,7 @@ prepare_socket (
     g_clear_error (&request->refusal);
     request->refusal = refusal;
   } else {
-    mc_http_outage_on_connecting (request->client->outage, remote);
+    mc_http_outage_on_connecting (request->client->outage, socket, remote);
   }
 }
 

@@ -119,6 +119,20 @@ GST_START_TEST (test_the_address_changes)
 }
 GST_END_TEST;
 
+/* The origin has the request, so the device has nothing to retransmit. */
+GST_START_TEST (test_the_address_changes_before_an_answer)
+{
+  g_autoptr (Device) device = device_new_reader ("location=%s timeout=0", url);
+
+  mc_origin_set_behaviour (origin, &(McOriginBehaviour){ .mute = TRUE });
+  device_play (device);
+  fail_unless (mc_origin_wait (origin, &(McOriginCounters){ .silences = 1 }));
+  mc_origin_set_behaviour (origin, NULL);
+  uplink_set_address (3);
+  assert_completes (device);
+}
+GST_END_TEST;
+
 GST_START_TEST (test_the_interface_goes_and_returns)
 {
   g_autoptr (Device) bound =
@@ -160,6 +174,7 @@ tunnels_suite (void)
   tcase_add_checked_fixture (tc, set_up, tear_down);
   tcase_add_test (tc, test_a_tunnel_is_reported_and_waited_out);
   tcase_add_test (tc, test_the_address_changes);
+  tcase_add_test (tc, test_the_address_changes_before_an_answer);
   tcase_add_test (tc, test_the_interface_goes_and_returns);
   tcase_add_test (tc, test_a_slow_origin_is_asked_once);
   return suite;
