@@ -198,8 +198,8 @@ walk_stretch (Pass *pass, const McStretch *stretch, guint fragments, Walk *walk)
   }
 }
 
-/* One that adapts names the rungs that it lacks. Its position in the picture is
- * only for those who do not. */
+/* One that adapts names the rungs that it lacks. A position in a rung counts
+ * only from one that has chosen that rung for good. */
 static void
 walk_viewer (Pass *pass, const McViewer *viewer, guint fragments)
 {
@@ -218,7 +218,8 @@ walk_viewer (Pass *pass, const McViewer *viewer, guint fragments)
     if (!at->track)
       want_asset (pass, at->address);
     else if (!ladder ||
-        (!viewer->plan.given && is_affordable (pass, ladder, rung)))
+        (!viewer->plan.given && viewer->limit_kbps &&
+            is_affordable (pass, ladder, rung)))
       walk_track (pass, *at, fragments, &(Walk){ 0 });
   }
 }

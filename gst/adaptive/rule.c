@@ -37,7 +37,7 @@
 #define RESCUE_MARGIN_S 2.0
 /* With more in hand the links may yet return, and what has come of a fragment
  * is not thrown away. */
-#define RESCUE_BELOW_US (16 * MC_SECOND)
+#define RESCUE_BELOW_US (10 * MC_SECOND)
 /* Starting over must take less than this part of the time to finish. */
 #define RESCUE_GAIN 0.75
 
