@@ -38,20 +38,20 @@ typedef struct McHttpOutage McHttpOutage;
 
 /* `interface`, to which probes are bound, may be NULL and outlives it. */
 McHttpOutage *mc_http_outage_new (const gchar *interface);
-void mc_http_outage_free (McHttpOutage *outage);
+void mc_http_outage_free (McHttpOutage *self);
 
-void mc_http_outage_add_waiter (McHttpOutage *outage, McHttpWaiter *waiter);
-void mc_http_outage_remove_waiter (McHttpOutage *outage, McHttpWaiter *waiter);
+void mc_http_outage_add_waiter (McHttpOutage *self, McHttpWaiter *waiter);
+void mc_http_outage_remove_waiter (McHttpOutage *self, McHttpWaiter *waiter);
 /* Call when a waiter has to wait. */
-void mc_http_outage_watch (McHttpOutage *outage);
+void mc_http_outage_watch (McHttpOutage *self);
 
 /* Probes go only to addresses that were given here. */
 void mc_http_outage_on_connecting (
-    McHttpOutage *outage, GSocket *socket, GSocketAddress *remote);
-void mc_http_outage_on_connected (McHttpOutage *outage, GSocket *socket);
-void mc_http_outage_on_bytes (McHttpOutage *outage, McTime now);
+    McHttpOutage *self, GSocket *socket, GSocketAddress *remote);
+void mc_http_outage_on_connected (McHttpOutage *self, GSocket *socket);
+void mc_http_outage_on_bytes (McHttpOutage *self, McTime now);
 
 /* Whether probes have gone unanswered for longer than a queue would explain. */
-gboolean mc_http_outage_is_on (const McHttpOutage *outage);
+gboolean mc_http_outage_is_on (const McHttpOutage *self);
 /* TRUE once after the connections made so far have ceased to be trustworthy. */
-gboolean mc_http_outage_take_distrust (McHttpOutage *outage);
+gboolean mc_http_outage_take_distrust (McHttpOutage *self);
