@@ -348,6 +348,21 @@ find_turn (const McPlan *plan, const McScene *scene)
   return MIN (turn, MAX_TURNS) * TURN_US;
 }
 
+/* How much has been chosen in the last slot's rung. Slots may have changed
+ * since they were counted. */
+static McTime
+measure_current (McPlan *plan)
+{
+  guint first = plan->chosen - 1;
+
+  while (first > 0 &&
+      MC_SLOT (plan, first - 1)->rung == MC_SLOT (plan, first)->rung)
+    first--;
+  if (first > 0)
+    plan->current_us = sum_durations (plan, first, plan->chosen);
+  return plan->current_us;
+}
+
 /* Applies the rule to the first slot that has no rung. The links are `busy_us`
  * from having brought those before it. */
 static void
@@ -377,7 +392,7 @@ choose (McPlan *plan, const McScene *scene, McTime busy_us, McTime now)
 
     outlook.current = (gint) mc_ladder_pick (
         slot->ladder, MC_RUNG (last->ladder, last->rung)->rate_bps);
-    outlook.current_us = plan->current_us;
+    outlook.current_us = measure_current (plan);
     reason = last->reason;
   }
   mc_audience_price (scene->viewers, scene->stats, slot->ladder, &plan->quality,

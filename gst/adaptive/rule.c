@@ -6,8 +6,9 @@
 
 /* Of what the links give, this arrives in order and once. */
 #define EFFICIENCY 0.92
-/* A moving link's last seconds foretell its next better than its mean does. */
-#define RECENT_SHARE 0.75
+/* A moving link's last seconds foretell its next better than its mean does. A
+ * fall counts at once, and this part of a rise above the mean. */
+#define RISE_SHARE 0.75
 #define USUAL_MEMORY_S 15.0
 
 /* Nobody waits half a minute for a good picture: the target starts here, and
@@ -17,7 +18,7 @@
 /* However much is in hand, a rung costs no more than so many times the rate. */
 #define MAX_OVERDRAFT 1.5
 /* With no room for a buffer, this part of the rate is the only reserve. */
-#define SHALLOW_RESERVE 0.2
+#define SHALLOW_RESERVE 0.1
 
 /* A fragment may take this part of the time in hand to arrive, so that links
  * which halve meanwhile still bring it; and this long at any rate. */
@@ -25,12 +26,15 @@
 #define MIN_ARRIVAL_S 1.0
 
 /* Every switch is seen, so a rung stays until this part of the target is all
- * that it would leave, and may cost this much more than one to be taken. */
+ * that it would leave. With room for a buffer, it may also cost this much more
+ * than one to be taken. */
 #define STAY_TARGET 0.5
 #define STAY_SURPLUS 0.3
 #define STAY_SAFE_SHARE 0.55
-/* A rung is left upwards after this long, or for one of twice its cost. */
+/* A rung is left upwards after this long, or sooner for one of twice its cost.
+ */
 #define DWELL_US (20 * MC_SECOND)
+#define LEAP_DWELL_US (8 * MC_SECOND)
 #define LEAP 2.0
 
 /* A player pauses somewhat before it has nothing. */
@@ -40,6 +44,8 @@
 #define RESCUE_BELOW_US (10 * MC_SECOND)
 /* Starting over must take less than this part of the time to finish. */
 #define RESCUE_GAIN 0.75
+/* To agree on it, and to ask the origin. */
+#define RESTART_S 0.5
 
 static gdouble
 seconds (McTime time_us)
@@ -84,9 +90,9 @@ mc_rates_add (McRates *rates, guint64 rate_bps, McTime now)
 static gdouble
 expect_bps (const McOutlook *outlook)
 {
-  return EFFICIENCY *
-      (RECENT_SHARE * outlook->recent_bps +
-          (1 - RECENT_SHARE) * outlook->usual_bps);
+  gdouble rise_bps = MAX (outlook->recent_bps - outlook->usual_bps, 0);
+
+  return EFFICIENCY * (outlook->recent_bps - (1 - RISE_SHARE) * rise_bps);
 }
 
 /* The highest rung within the budget, or else the cheapest. */
@@ -112,18 +118,18 @@ budget_bps (const McOutlook *outlook, gboolean stay)
 {
   gdouble in_hand = seconds (MAX (outlook->in_hand_us, 0));
   gdouble room = seconds (outlook->room_us);
+  gdouble depth = CLAMP (room / seconds (MC_RULE_TARGET_US), 0, 1);
   gdouble horizon = seconds (CLAMP (outlook->left_us, 1, MC_RULE_HORIZON_US));
   gdouble target = MIN (seconds (MC_RULE_TARGET_US),
       FIRST_TARGET_S + TARGET_GROWTH * seconds (outlook->chosen_us));
-  gdouble rate = expect_bps (outlook);
-  gdouble sure = MIN (rate, EFFICIENCY * outlook->recent_bps);
+  gdouble sure = expect_bps (outlook), rate = sure;
 
   /* Nothing needs to be in hand when the film ends. */
   target = MIN (target, room) * horizon / seconds (MC_RULE_HORIZON_US);
-  rate *= 1 - SHALLOW_RESERVE * MAX (1 - room / seconds (MC_RULE_TARGET_US), 0);
+  rate *= 1 - SHALLOW_RESERVE * (1 - depth);
   if (stay) {
     target *= STAY_TARGET;
-    rate *= 1 + STAY_SURPLUS;
+    rate *= 1 + STAY_SURPLUS * depth;
   }
 
   gdouble arrival =
@@ -151,7 +157,8 @@ mc_rule_choose (const McOutlook *outlook, McReason *reason)
   }
   if (up > current &&
       (outlook->current_us >= DWELL_US ||
-          cost_bps[up] >= LEAP * cost_bps[current] ||
+          (cost_bps[up] >= LEAP * cost_bps[current] &&
+              outlook->current_us >= LEAP_DWELL_US) ||
           cost_bps[up] <= cost_bps[current] || outlook->chosen_us < DWELL_US)) {
     *reason = cost_bps[up] <= rate_bps ? MC_REASON_FASTER : MC_REASON_FULL;
     return up;
@@ -178,7 +185,8 @@ mc_rule_rescue (
     return current;
 
   guint rung = afford (outlook, link_bps * in_hand * SAFE_SHARE / fragment);
-  gdouble to_start_over = outlook->cost_bps[rung] * fragment / link_bps;
+  gdouble to_start_over =
+      RESTART_S + outlook->cost_bps[rung] * fragment / link_bps;
   return rung < current && to_start_over < RESCUE_GAIN * to_finish ? rung
                                                                    : current;
 }

@@ -19,7 +19,7 @@ typedef struct {
 
   McSessionReader *reader; /* NULL after a failure, and while it rests */
   guint64 offset, end; /* of the reader */
-  guint64 size, ready_until;
+  guint64 size, ready_until, held_bytes;
   gboolean held;
 
   GError *error;
@@ -176,6 +176,7 @@ measure (Item *item)
   mc_session_reader_get_info (item->reader, &info);
   item->size = info.known ? info.size : item->size;
   item->ready_until = item->offset + info.ready_bytes;
+  item->held_bytes = info.held_bytes;
   item->held = info.known && item->ready_until >= MIN (item->end, info.size);
   return item->size != before;
 }
@@ -321,6 +322,11 @@ mc_stock_get_progress (McStock *stock, const McExtent *extent)
       progress.missing_bytes =
           end - MIN (end, MAX (item->ready_until, extent->offset));
     progress.held = item->size != MC_SIZE_UNKNOWN && !progress.missing_bytes;
+    /* Links bring their segments out of order. */
+    if (!progress.held && item->end == MC_SIZE_UNKNOWN &&
+        end != MC_SIZE_UNKNOWN)
+      progress.missing_bytes =
+          MIN (progress.missing_bytes, end - MIN (end, item->held_bytes));
     progress.error = item->error;
     progress.given_up = item->failures >= MAX_FAILURES;
   }

@@ -151,6 +151,22 @@ GST_START_TEST (test_journeys)
 }
 GST_END_TEST;
 
+GST_START_TEST (test_live_follows_the_links_with_little_in_hand)
+{
+  g_autoptr (Model) model = model_new (3);
+  const gchar *shown = model->viewers[0].shown;
+
+  model->live = TRUE;
+  for (guint i = 0; i < 4; i++) {
+    model->rate_bps[0] = i % 2 ? 1.4e6 : 4e6;
+    model_run (model, 90);
+    assert_equals_int (shown[strlen (shown) - 1], i % 2 ? '2' : '4');
+  }
+  assert_equals_int (model->viewers[0].stalled_us, 0);
+  assert_all_saw_the_same (model);
+}
+GST_END_TEST;
+
 GST_START_TEST (test_groups_that_meet_converge)
 {
   g_autoptr (Model) model = model_new (4);
@@ -266,6 +282,7 @@ adaptation_suite (void)
   tcase_add_loop_test (tc, test_steady_links_are_used, 0, 6);
   tcase_add_test (tc, test_film_plays_through_a_tunnel);
   tcase_add_test (tc, test_journeys);
+  tcase_add_test (tc, test_live_follows_the_links_with_little_in_hand);
   tcase_add_test (tc, test_groups_that_meet_converge);
   tcase_add_test (tc, test_latecomer_is_shown_what_the_group_has);
   tcase_add_loop_test (tc, test_a_cap_holds_the_group_only_when_it_must, 0, 2);

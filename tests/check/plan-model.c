@@ -6,6 +6,9 @@
 
 #define STEP_US (100 * MC_MSECOND)
 #define PLAYER_BUFFER_US (12 * MC_SECOND)
+/* As playbin3 has them. */
+#define PAUSE_BELOW_US (1200 * MC_MSECOND)
+#define PLAY_FROM_US (6 * MC_SECOND)
 #define DEPTH_US (300 * MC_SECOND)
 /* As long as a meter takes to follow its link. */
 #define METER_US (2 * MC_SECOND)
@@ -90,6 +93,14 @@ fetch (Model *model, guint party)
   }
 }
 
+static guint
+count_listed (const Model *model)
+{
+  return model->live
+      ? MIN (3 + (guint) (model->now / MODEL_FRAGMENT_US), MODEL_SLOTS)
+      : MODEL_SLOTS;
+}
+
 static McFit
 fit (gpointer user, const McSlot *slot, guint rung)
 {
@@ -120,7 +131,7 @@ steer (Model *model, ModelViewer *viewer)
   guint64 next = plan->slots->len
       ? MC_SLOT (plan, plan->slots->len - 1)->at.address + 1
       : viewer->next;
-  for (; next < MODEL_SLOTS && mc_plan_wants_slots (plan); next++)
+  for (; next < count_listed (model) && mc_plan_wants_slots (plan); next++)
     mc_plan_append (plan, (McNotedPosition){ FACE, next }, MODEL_FRAGMENT_US,
         model->ladder);
   plan->ends = next == MODEL_SLOTS;
@@ -142,11 +153,17 @@ play (Model *model, ModelViewer *viewer)
 {
   McPlan *plan = viewer->plan;
 
-  if (viewer->buffered_us > 0)
+  if (viewer->next == MODEL_SLOTS)
+    return;
+  viewer->playing =
+      viewer->buffered_us >= (viewer->playing ? PAUSE_BELOW_US : PLAY_FROM_US);
+  viewer->started |= viewer->playing;
+  if (viewer->playing)
     viewer->buffered_us -= STEP_US;
-  else if (viewer->next > 0 && viewer->next < MODEL_SLOTS)
+  else if (viewer->started)
     viewer->stalled_us += STEP_US;
-  if (viewer->next == MODEL_SLOTS || viewer->buffered_us > PLAYER_BUFFER_US)
+  if (viewer->buffered_us > PLAYER_BUFFER_US ||
+      !mc_plan_find (plan, &(McNotedPosition){ FACE, viewer->next }))
     return;
 
   mc_plan_ask (plan, &(McNotedPosition){ FACE, viewer->next }, model->now);

@@ -27,11 +27,13 @@ typedef struct {
   McViewer noted;
   guint next;
   McTime buffered_us;
+  gboolean playing, started;
 } ModelViewer;
 
 typedef struct {
   /* The test's to set. */
   gdouble rate_bps[MODEL_MAX_VIEWERS]; /* by party */
+  gboolean live; /* then three fragments are listed at first */
   ModelViewer viewers[MODEL_MAX_VIEWERS];
 
   guint n_viewers;
