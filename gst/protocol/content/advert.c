@@ -2,6 +2,7 @@
 
 #include "protocol/content/advert.h"
 
+#include "protocol/content/demand.h"
 #include "protocol/content/version.h"
 #include "protocol/group/packet.h"
 #include "protocol/group/status.h"
@@ -21,6 +22,37 @@ mc_advert_is_due (const McStream *stream)
         (member->version.n_tags > 0 || !stream->version.written))
       return TRUE;
   return FALSE;
+}
+
+static gboolean
+is_lacked (const McStream *stream)
+{
+  g_auto (McRanges) missing = { 0 };
+
+  MC_FOREACH (McMember, member, stream->members)
+    mc_member_missing (stream, member, &missing);
+  return missing.n > 0;
+}
+
+/* A deep buffer is a hundred streams and more, of which few have news. So one
+ * that is read only later is not repeated with every status. */
+static gboolean
+is_worth_telling (McStream *stream, const McOut *body)
+{
+  const McWindows *windows = &stream->self.windows;
+  McTime now = stream->core->now;
+  g_autoptr (GBytes) last = g_steal_pointer (&stream->told);
+
+  if (windows->n == 0 || windows->at[0].distance == 0)
+    return TRUE;
+  stream->told = g_bytes_new (body->data, body->size);
+  if (last && g_bytes_equal (last, stream->told) &&
+      !stream->group->full_status &&
+      now < stream->told_at +
+              (is_lacked (stream) ? MC_LAZY_STATUS_US : MC_HELD_ADVERT_US))
+    return FALSE;
+  stream->told_at = now;
+  return TRUE;
 }
 
 void
@@ -44,7 +76,8 @@ mc_advert_tell (McStream *stream, const McRanges *promised)
     advert.have = wanted;
   }
   mc_advert_write (&body, &advert);
-  mc_packet_queue_all (stream->group, MC_MESSAGE_ADVERT, &body);
+  if (is_worth_telling (stream, &body))
+    mc_packet_queue_all (stream->group, MC_MESSAGE_ADVERT, &body);
 }
 
 static gboolean
@@ -80,6 +113,7 @@ mc_advert_take (McStream *stream, McPeer *peer, McAdvert *advert)
     member->peer = peer;
     stream->content->n_members++;
     g_ptr_array_add (stream->members, member);
+    g_clear_pointer (&stream->told, g_bytes_unref);
     mc_status_soon (stream->group);
   }
   if (has_moved (member, advert)) {

@@ -107,6 +107,7 @@ mc_stream_free (McStream *stream)
   mc_ranges_clear (&stream->arriving);
   content->storage->close (stream->entry);
   g_clear_error (&stream->fatal_error);
+  g_clear_pointer (&stream->told, g_bytes_unref);
   g_hash_table_unref (stream->short_blocks);
   g_ptr_array_unref (stream->pieces);
   g_ptr_array_unref (stream->cursors);

@@ -114,6 +114,10 @@ struct McStream {
   GError *group_error; /* why another device gave up */
   GError *fatal_error; /* nothing more may be read or written */
 
+  /* advert.c */
+  GBytes *told; /* its last advert, while it is only read later */
+  McTime told_at;
+
   /* version.c */
   McVersion version;
   guint64 fingerprint; /* equal for equal content; 0 if nothing vouches */

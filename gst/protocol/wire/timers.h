@@ -101,6 +101,9 @@
 #define MC_ASK_FIRST_US (25 * MC_MSECOND)
 /* A large group's adverts are weighed together, for this long per 16. */
 #define MC_ADVERT_BATCH_US (5 * MC_MSECOND)
+/* The advert of a fragment that nobody lacks is left out for this long: of the
+ * statuses in MC_FORGET_US, three still have it. */
+#define MC_HELD_ADVERT_US (800 * MC_MSECOND)
 /* An assignment may come before the window that it serves. */
 #define MC_ASSIGN_TRUST_US (1500 * MC_MSECOND)
 /* The sender of a bad segment may be its only holder, and the fault may pass,
