@@ -17,9 +17,13 @@
  * bytes are staked on it. */
 #define DOUBT 1.15
 #define BEGUN_DOUBT 1.5
+/* So is each second of one segment beyond MC_FORESIGHT_US, this many times. */
+#define SLOW_DOUBT 2
 /* Bytes that come twice delay all that follows, not one segment, so their time
- * counts this many times. */
+ * counts up to this many times. */
 #define WASTE_WEIGHT 5
+/* A link this many times slower than it has been may well recover. */
+#define SLUMP 2
 /* So many untried links may fetch the nearest segment at once. */
 #define MAX_HEDGES 3
 
@@ -366,6 +370,16 @@ finish_on (const Work *work, const Uplink *uplink)
   return MAX (uplink->busy, 0) + duration (work, uplink);
 }
 
+/* No rate holds for long, so a slow link's work lies further ahead than its
+ * rate alone would put it. */
+static gdouble
+surely_by (const Work *work, const Uplink *uplink)
+{
+  return finish_on (work, uplink) +
+      SLOW_DOUBT *
+      MAX (duration (work, uplink) - MC_SECONDS (MC_FORESIGHT_US), 0);
+}
+
 static gboolean
 has_room (const Uplink *uplink)
 {
@@ -390,7 +404,7 @@ earliest_finisher (const Work *work)
         !work->owned)
       return worker;
     if (!best ||
-        finish_on (work, worker->uplink) < finish_on (work, best->uplink))
+        surely_by (work, worker->uplink) < surely_by (work, best->uplink))
       best = worker;
   }
   return best;
@@ -452,24 +466,29 @@ make_case (const Work *work, const Prospect *prospect, const Worker *other)
 {
   const Plan *plan = work->plan;
   gdouble size = (gdouble) mc_stream_size_of (plan->stream, work->segment);
+  gboolean begun =
+      !prospect->owner || has_begun (prospect->owner, work->segment);
   gdouble wasted = size;
+  gdouble lead = (work->earlier + 1) * size * LATE_FACTOR +
+      (gdouble) work->urgency * LEAD_AT_STAKE;
 
-  /* What has come, and what comes until the owner has stopped its request. */
+  /* What has come, and what comes until the owner has stopped its request.
+   * Requests share a link, so one that is out brings something at once. */
   if (prospect->owner)
     wasted = CLAMP (size -
             (prospect->at - MC_SECONDS (MC_STOP_US)) *
                 prospect->owner->uplink->forecast.rate,
-        0, size);
+        begun ? MIN (MC_SMALL_BYTES, size) : 0, size);
+  /* An idle link has nothing better to do than to be early. */
+  if (wasted == 0 && other->uplink->busy <= 0)
+    lead = MIN (lead, plan->rate * MC_SECONDS (MC_LAST_CALL_US));
 
-  gdouble lead = (work->earlier + 1) * size * LATE_FACTOR +
-      (gdouble) work->urgency * LEAD_AT_STAKE;
   gdouble doubt = wasted > 0 ? BEGUN_DOUBT : DOUBT;
-
   return (McCase){ .due = lead / plan->rate,
     .without = prospect->at,
     .with = finish_on (work, other->uplink) * doubt,
-    .price =
-        MC_SECONDS (MC_MOVE_GAIN_US) + WASTE_WEIGHT * wasted / plan->rate };
+    .price = MC_SECONDS (wasted > 0 ? MC_BEGUN_MOVE_GAIN_US : MC_MOVE_GAIN_US) +
+        MIN (WASTE_WEIGHT, work->later + 1) * wasted / plan->rate };
 }
 
 static void
@@ -482,8 +501,7 @@ reconsider (Work *work, const Prospect *prospect, Worker *other)
 
   /* No request is given up on a mere guess of its link's rate. */
   if (!mc_case_is_worth (&c) ||
-      (begun && !prospect->owner->uplink->forecast.measured &&
-          !is_stuck (work, prospect)))
+      (begun && !prospect->owner->uplink->forecast.measured))
     return;
   /* The owner may recover, and keeps its request until the other needs it. */
   if (begun && other->uplink->busy > MC_SECONDS (MC_LAST_CALL_US)) {
@@ -503,6 +521,8 @@ reconsider (Work *work, const Prospect *prospect, Worker *other)
       "moves segment %u from device %08x to %08x: %.1f s against %.1f s",
       work->segment, MC_ID (prospect->owner->member->peer),
       MC_ID (other->member->peer), prospect->at, other->uplink->busy);
+  if (begun)
+    prospect->owner->member->peer->outrun_at = stream->core->now;
   take_away (work, prospect->owner);
 }
 
@@ -523,12 +543,17 @@ plan_segment (Work *work)
 
   if (!best)
     return;
+
+  const McForecast *forecast = &best->uplink->forecast;
+  gboolean proven = forecast->measured && !forecast->mute;
+
   if (!work->owned)
     pencil_in (work, best);
-  else if (best->uplink->forecast.measured && !best->uplink->forecast.mute)
-    reconsider (work, &prospect, best);
-  else if (is_stuck (work, &prospect) && prospect.untried < MAX_HEDGES)
+  else if (is_stuck (work, &prospect) &&
+      (proven ? prospect.untried > 0 : prospect.untried < MAX_HEDGES))
     hedge (work, best);
+  else if (proven)
+    reconsider (work, &prospect, best);
 }
 
 static Worker *
@@ -540,24 +565,38 @@ worker_on (const Plan *plan, const Uplink *uplink)
   return NULL;
 }
 
+/* A link that is merely slow is left alone. One in a slump gets what is free,
+ * and a copy only just after it has lost a segment. */
+static gboolean
+is_worth_trying (const Work *work, const Worker *worker)
+{
+  const McStream *stream = work->plan->stream;
+  const McForecast *forecast = &worker->uplink->forecast;
+  const McPeer *peer = worker->member->peer;
+
+  if (!can_take_work (worker) || worker->member->roles & MC_ROLE_SELF_FETCH ||
+      (work->owned && !stream->version.sized))
+    return FALSE;
+  if (forecast->mute || forecast->stale)
+    return TRUE;
+  return forecast->rate * SLUMP < (gdouble) peer->best_rate &&
+      (!work->owned ||
+          (peer->outrun_at &&
+              stream->core->now < peer->outrun_at + MC_REST_US));
+}
+
 /* Only a link that is asked shows that it has recovered. One that the plan has
- * no use for gets the least urgent segment that is free. Failing that it gets a
- * copy, if nothing recent is known of it. */
+ * no use for gets the least urgent segment that is free, or else a copy. */
 static void
 keep_trying (GArray *works, Uplink *uplink)
 {
-  gboolean may_copy = uplink->forecast.mute || uplink->forecast.stale;
   Work *choice = NULL;
 
   for (guint i = works->len; i-- > 0 && (!choice || choice->owned);) {
     Work *work = &g_array_index (works, Work, i);
     Worker *worker = worker_on (work->plan, uplink);
 
-    if (!worker || !can_take_work (worker) ||
-        worker->member->roles & MC_ROLE_SELF_FETCH)
-      continue;
-    if (!work->owned ||
-        (!choice && may_copy && work->plan->stream->version.sized))
+    if (worker && (!choice || !work->owned) && is_worth_trying (work, worker))
       choice = work;
   }
   if (choice)
@@ -576,7 +615,7 @@ by_urgency (gconstpointer a, gconstpointer b)
 
 static void
 describe_uplink (
-    McDownload *download, const McPeer *peer, gdouble guess, Uplink *uplink)
+    McDownload *download, McPeer *peer, gdouble guess, Uplink *uplink)
 {
   const McHello *hello = &peer->hello;
   McForecast forecast = mc_forecast (download->group, peer, guess);
@@ -584,6 +623,7 @@ describe_uplink (
       ? 0
       : MC_SECONDS (download->core->now - peer->hello_at);
 
+  peer->best_rate = MAX (peer->best_rate, hello->rate_bytes);
   uplink->forecast = forecast;
   uplink->busy = uplink->begun =
       (gdouble) hello->backlog_bytes / forecast.rate - age;

@@ -11,7 +11,7 @@
 /* Rates this many times apart are not the same link's noise. */
 #define CHANGE 2
 /* A link is dead after so many of its moments with nothing. */
-#define SILENT_MOMENTS 3
+#define SILENT_MOMENTS 2
 /* TCP's handshake, TLS's, and the request. */
 #define ANSWER_ROUND_TRIPS 4
 
@@ -49,8 +49,10 @@ follow (McMeter *meter, gsize bytes, McTime elapsed_us)
   gdouble memory = moment (meter), seconds = MC_SECONDS (elapsed_us);
 
   /* An outage says nothing of the rate after it. */
-  if (meter->dead && bytes > 0)
-    meter->mean = meter->recent = (McMean){ 0, MC_SECONDS (MC_RATE_MOMENT_US) };
+  if (meter->dead && bytes > 0) {
+    meter->mean = meter->recent = (McMean){ 0 };
+    meter->known = FALSE;
+  }
   add_to (&meter->mean, bytes, seconds, MC_SECONDS (MC_RATE_MEMORY_US));
   add_to (&meter->recent, bytes, seconds, memory);
   meter->known |= meter->mean.seconds >= MC_SECONDS (MC_RATE_TRUSTED_US) ||
@@ -64,9 +66,11 @@ follow (McMeter *meter, gsize bytes, McTime elapsed_us)
   if (bytes > 0) {
     meter->chunk = MIN (bytes, RECORD_BYTES);
     meter->silent_us = 0;
+    meter->pause_us = (McTime) (moment (meter) * MC_SECOND);
     meter->dead = FALSE;
   }
-  meter->dead |= MC_SECONDS (meter->silent_us) > SILENT_MOMENTS * memory;
+  meter->dead |= meter->silent_us >
+      SILENT_MOMENTS * MAX (meter->pause_us, MC_RATE_MOMENT_US);
 }
 
 void

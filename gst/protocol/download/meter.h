@@ -19,6 +19,7 @@ typedef struct {
   gboolean known;
   gsize chunk; /* the last that came */
   McTime silent_us; /* since then, while it was busy */
+  McTime pause_us; /* the silence that was normal then */
   gboolean dead;
   McTime updated_at;
   McTime rtt_us; /* the shortest wait for an answer; 0 until one came */

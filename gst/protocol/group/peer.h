@@ -33,6 +33,10 @@ struct McPeer {
   McTime served_at; /* when it last showed that our data reaches it */
   McTime uplink_at; /* when its link last brought something */
 
+  /* download/coordinator.c */
+  guint64 best_rate; /* of its link, in bytes a second */
+  McTime outrun_at; /* a segment that it had begun was last moved */
+
   /* membership.c */
   McReplay replay;
   guint32 cookie; /* ours, when the challenge began */

@@ -129,8 +129,12 @@
  * a spin nor on a rate that has gone stale. */
 #define MC_MIN_REPLAN_US (20 * MC_MSECOND)
 #define MC_MAX_REPLAN_US (500 * MC_MSECOND)
-/* A move has to gain the order's way and a new request. */
+/* A vehicle's link keeps its rate for about this long. */
+#define MC_FORESIGHT_US (2 * MC_SECOND)
+/* A move has to gain the order's way and a new request, and a new connection
+ * where it ends a request. */
 #define MC_MOVE_GAIN_US (250 * MC_MSECOND)
+#define MC_BEGUN_MOVE_GAIN_US (500 * MC_MSECOND)
 /* Bytes go on coming for this long after a segment is taken from a link: the
  * order's way, and the queue of a cellular link. */
 #define MC_STOP_US (500 * MC_MSECOND)
@@ -179,8 +183,9 @@
  * been watched for some round trips. */
 #define MC_RATE_MEMORY_US (1500 * MC_MSECOND)
 #define MC_RATE_TRUSTED_US (200 * MC_MSECOND)
-/* A change of rate shows over this and a round trip: TCP's shortest timeout. */
-#define MC_RATE_MOMENT_US (200 * MC_MSECOND)
+/* A change of rate shows over this and a round trip. A lost packet holds up
+ * the bytes behind it for about as long, in a cellular link's queue. */
+#define MC_RATE_MOMENT_US (400 * MC_MSECOND)
 /* Anything shorter measures the threads, not the link. */
 #define MC_MIN_RATE_SPAN_US 100
 #define MC_MIN_ROUND_US (10 * MC_MSECOND)
