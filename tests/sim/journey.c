@@ -33,7 +33,8 @@ sim_travel (Sim *sim, gdouble limit_seconds)
     journey.lag_seconds +=
         MAX (ideal - (gdouble) position, 0) / size * STEP_SECONDS;
   }
-  journey.ok = sim_finish (sim, STEP_SECONDS);
+  journey.ok = sim_finish (
+      sim, MAX (limit_seconds - sim_seconds (sim->now), STEP_SECONDS));
   journey.figures = sim_figures (sim);
   return journey;
 }

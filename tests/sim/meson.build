@@ -19,6 +19,7 @@ foreach name : [
   'channel',
   'download',
   'faults',
+  'journeys',
   'live',
   'log',
   'neighbours',
@@ -28,5 +29,5 @@ foreach name : [
   test('sim-' + name,
     executable('sim-' + name, name + '.c',
       dependencies: [sim_dep, gst_check_dep, sodium_cipher_dep]),
-    suite: name == 'download' ? 'once' : [], timeout: 600)
+    suite: name in ['download', 'journeys'] ? 'once' : [], timeout: 600)
 endforeach
