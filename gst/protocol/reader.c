@@ -142,7 +142,7 @@ void
 mc_reader_seek (McReader *reader, guint64 offset, guint64 end)
 {
   if (mc_cursor_seek (&reader->cursor, offset, end)) {
-    mc_claim_on_seek (&reader->claim);
+    mc_claim_on_seek (&reader->node->download, &reader->claim);
     reader->wait.hopeless_since = 0;
     if (reader->cursor.stream)
       MC_STREAM_LOG (reader->cursor.stream, NODE, INFO,

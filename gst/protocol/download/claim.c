@@ -27,8 +27,10 @@ mc_claim_on_open (McDownload *download, McClaim *claim)
 }
 
 void
-mc_claim_on_seek (McClaim *claim)
+mc_claim_on_seek (McDownload *download, McClaim *claim)
 {
+  if (claim->cursor->stream && claim->cursor->distance == 0)
+    download->browsing_until = download->core->now + MC_BROWSING_US;
   claim->start_end =
       claim->cursor->stream ? claim->cursor->position + START_BYTES : 0;
 }

@@ -10,7 +10,7 @@
 
 /* For a reader that has just opened with a source, or has just sought. */
 void mc_claim_on_open (McDownload *download, McClaim *claim);
-void mc_claim_on_seek (McClaim *claim);
+void mc_claim_on_seek (McDownload *download, McClaim *claim);
 
 /* Takes on what the stream's readers need now, where that is worth it. */
 void mc_claims_review (McSupply *supply);

@@ -117,6 +117,7 @@ struct McDownload {
 
   /* claim.c */
   McTime opened_at; /* the last reader with a source */
+  McTime browsing_until; /* a reader is likely to seek again */
 
   /* air.c */
   McTime self_fetch_until;

@@ -100,7 +100,9 @@ is_ahead (const McStream *stream)
 static gboolean
 is_hungry (McDownload *download)
 {
-  guint64 depth = mc_meter_reach (&download->meter, MC_FETCH_DEPTH_US, 2);
+  guint64 depth = download->core->now < download->browsing_until
+      ? 0
+      : mc_meter_reach (&download->meter, MC_FETCH_DEPTH_US, 2);
   guint64 outstanding = 0, spread = 0;
   guint free = 0;
 

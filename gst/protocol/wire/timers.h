@@ -177,6 +177,9 @@
  */
 #define MC_REQUEST_US (150 * MC_MSECOND)
 #define MC_FETCH_DEPTH_US (400 * MC_MSECOND)
+/* Seeks come in runs, and each would wait behind those requests. So for this
+ * long after one, a fast link too gets them just in time. */
+#define MC_BROWSING_US (15 * MC_SECOND)
 /* An origin's answer that takes longer counts as time in which nothing came. */
 #define MC_ORIGIN_ANSWER_US MC_SECOND
 /* A link's rate is its mean over a few runs, and is not told before it has
