@@ -277,6 +277,8 @@ read_fixed (McReader *reader, gsize max_size, GBytes **bytes, GError **error)
 
   if (reader->cursor.position >= stream->version.size)
     return MC_READ_END;
+  if (mc_pieces_on_trial (stream) != MC_NONE)
+    return wait_for (reader, mc_pieces_on_trial (stream), error);
   *bytes = look_up (
       stream, segment, reader->cursor.position % size, max_size, &segment_size);
   return *bytes ? MC_READ_OK : wait_for (reader, segment, error);

@@ -231,6 +231,33 @@ GST_START_TEST (test_notes_reach_all_and_leave_with_their_author)
 }
 GST_END_TEST;
 
+/* Its origin has a validator of its own, so only bytes can show whether the
+ * neighbour's version is the one that it has begun to read. */
+GST_START_TEST (test_a_seek_after_the_link_failed_in_the_first_segment)
+{
+  g_autoptr (Sim) sim = sim_new (1, "400,8000", 10 * SEGMENT_SIZE);
+  SimDevice *device = sim->devices;
+
+  device->origin.validator = 1;
+  device->out_of_range = TRUE;
+  sim_start (device);
+  sim_run_for (sim, 0.5);
+  g_assert_cmpuint (device->read_bytes, >, 0);
+  device->origin.fails_with = MC_ERROR_NO_UPLINK;
+  sim_seek (device, 5 * SEGMENT_SIZE);
+
+  sim->version += (guint) __i__;
+  sim_start (&sim->devices[1]);
+  sim_run_for (sim, 2);
+  device->out_of_range = FALSE;
+  g_assert_cmpint (sim_finish (sim, 10), ==, !__i__);
+  if (__i__) {
+    g_assert_error (device->error, MC_ERROR, MC_ERROR_CHANGED);
+    g_assert_cmpuint (device->position, ==, 5 * SEGMENT_SIZE);
+  }
+}
+GST_END_TEST;
+
 static Suite *
 neighbours_suite (void)
 {
@@ -244,6 +271,8 @@ neighbours_suite (void)
   tcase_add_test (tests, test_a_bad_segment_is_fetched_again);
   tcase_add_test (tests, test_strangers_are_named_and_disturb_nothing);
   tcase_add_test (tests, test_notes_reach_all_and_leave_with_their_author);
+  tcase_add_loop_test (
+      tests, test_a_seek_after_the_link_failed_in_the_first_segment, 0, 2);
   return suite;
 }
 

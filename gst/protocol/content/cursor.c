@@ -153,9 +153,12 @@ void
 mc_cursors_update_windows (McStream *stream)
 {
   McWindows *windows = &stream->self.windows, before = *windows;
+  guint32 on_trial = mc_pieces_on_trial (stream);
   gboolean moved = FALSE, news = FALSE;
 
   windows->n = 0;
+  if (on_trial != MC_NONE)
+    add_window (windows, (McWindow){ on_trial, on_trial + 1 });
   /* Those who wait come first, in case there are more than an advert holds. */
   for (guint pass = 0; pass < 2; pass++) {
     MC_FOREACH (McCursor, cursor, stream->cursors) {

@@ -108,6 +108,15 @@ mc_piece_finish (McStream *stream, guint32 segment)
   return block;
 }
 
+guint32
+mc_pieces_on_trial (const McStream *stream)
+{
+  MC_FOREACH (McPiece, piece, stream->pieces)
+    if (piece->on_trial)
+      return piece->segment;
+  return MC_NONE;
+}
+
 void
 mc_pieces_drop (McStream *stream, guint32 segment)
 {

@@ -13,6 +13,7 @@ typedef struct {
   guint8 *data;
   McRanges filled; /* bytes */
   McTime used_at;
+  gboolean on_trial; /* it is of a version that may not be the stream's */
 } McPiece;
 
 McPiece *mc_piece_find (const McStream *stream, guint32 segment);
@@ -32,5 +33,7 @@ McPieceResult mc_piece_write (McStream *stream, guint32 segment, gsize offset,
 GBytes *mc_piece_finish (McStream *stream, guint32 segment);
 gboolean mc_piece_matches (const McPiece *piece, GBytes *block);
 
+/* A segment that has to be compared before readers go on, or MC_NONE. */
+guint32 mc_pieces_on_trial (const McStream *stream);
 void mc_pieces_drop (McStream *stream, guint32 segment);
 void mc_pieces_clear (McStream *stream);

@@ -269,14 +269,15 @@ should_follow (const McStream *stream, const McMember *member)
 static gboolean
 can_try (const McStream *stream, const McMember *member)
 {
-  const McWindows *windows = &stream->self.windows;
-
-  return stream->self.have.n == 0 && windows->n == 1 &&
-      same_shape (&stream->version, &member->version) &&
-      stream->version.sized && member->version.sized &&
-      !mc_stream_anyone (stream, MC_ROLE_CAN_FETCH) &&
-      mc_piece_find (stream, windows->at[0].start) &&
-      mc_member_has (member, windows->at[0].start);
+  if (stream->self.have.n > 0 || stream->self.windows.n == 0 ||
+      !same_shape (&stream->version, &member->version) ||
+      !stream->version.sized || !member->version.sized ||
+      mc_stream_anyone (stream, MC_ROLE_CAN_FETCH))
+    return FALSE;
+  MC_FOREACH (McPiece, piece, stream->pieces)
+    if (mc_member_has (member, piece->segment))
+      return TRUE;
+  return FALSE;
 }
 
 static void
@@ -341,9 +342,12 @@ mc_version_compare (
   } else if (usable && can_try (stream, member)) {
     MC_STREAM_LOG (stream, CONTENT, INFO,
         "tries version %08x: no uplink can finish ours", theirs->tags[0]);
+    MC_FOREACH (McPiece, piece, stream->pieces)
+      piece->on_trial = TRUE;
     own->n_tags = 0;
     learn (stream, theirs);
     mc_cache_begin (stream);
+    mc_stream_changed (stream);
     mc_stream_report ((McStreamEvent){ MC_STREAM_RETAGGED, stream });
   } else if (own->n_tags > 0 && witness) {
     call_witness (stream, member, witness);
