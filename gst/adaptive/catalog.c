@@ -293,7 +293,7 @@ await_playlist (McFeed *feed, const McPlace *face, McTime now)
 
 McFit
 mc_catalog_match (McCatalog *catalog, const McNotedPosition *at, McPartId rung,
-    gboolean own, McTime now, McPlace *place)
+    McWanter wanter, McTime now, McPlace *place)
 {
   if ((guint32) rung == (guint32) at->track)
     return mc_catalog_find_fragment (
@@ -309,7 +309,7 @@ mc_catalog_match (McCatalog *catalog, const McNotedPosition *at, McPartId rung,
   guint copies = 0, behind = 0;
 
   if (feed)
-    mc_feed_want (feed, own, now);
+    mc_feed_want (feed, wanter, now);
   for (guint cursor = 0; next_track (catalog, rung, &cursor, place); copies++) {
     McFit fit = place->copy->manifest->adapts
         ? mc_track_match (place->track, &face.fragment, &place->fragment)

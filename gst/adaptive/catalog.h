@@ -52,9 +52,9 @@ GArray *mc_catalog_find_rung (McCatalog *catalog, McPartId track, guint *rung);
 /* The ladder whose face has this fragment, or NULL. */
 GArray *mc_catalog_find_ladder (McCatalog *catalog, const McPlace *place);
 /* Finds the fragment of the track `rung` that can stand in for the face's. Its
- * playlist is wanted, by our `own` player or another's. */
+ * playlist is wanted. */
 McFit mc_catalog_match (McCatalog *catalog, const McNotedPosition *at,
-    McPartId rung, gboolean own, McTime now, McPlace *place);
+    McPartId rung, McWanter wanter, McTime now, McPlace *place);
 
 /* By its whole id. The place has no track. */
 gboolean mc_catalog_find_asset (

@@ -126,7 +126,7 @@ static McFit
 match (McCourse *course, const McSlot *slot, guint rung, McPlace *place)
 {
   return mc_catalog_match (course->catalog, &slot->at,
-      MC_RUNG (slot->ladder, rung)->id, TRUE, course->now, place);
+      MC_RUNG (slot->ladder, rung)->id, MC_FOR_PLAN, course->now, place);
 }
 
 static McFit
@@ -229,7 +229,8 @@ mc_course_fill (
 
   course->now = now;
   if (!slot)
-    return mc_catalog_match (course->catalog, at, at->track, TRUE, now, place);
+    return mc_catalog_match (
+        course->catalog, at, at->track, MC_FOR_PLAN, now, place);
   if (slot >= MC_SLOT (course->plan, course->plan->chosen))
     return MC_FIT_LATER;
   do

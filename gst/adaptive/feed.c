@@ -11,8 +11,10 @@
 /* A player may still ask for what the versions before the newest listed. */
 #define MAX_COPIES 4
 /* A feed outlasts a request by this and a period, since a player with a full
- * buffer asks for nothing. */
+ * buffer asks for nothing. Others' wants end sooner: to refresh a live playlist
+ * of a rung that has been left takes a weak link's time. */
 #define WANTED_US (30 * MC_SECOND)
+#define BRIEFLY_US (3 * MC_SECOND)
 /* A manifest that asks for more refreshes would fill a slow link. */
 #define MIN_REFRESH_US (500 * MC_MSECOND)
 /* How late our own fetch is before a neighbour's copy is taken. */
@@ -179,8 +181,12 @@ is_playable (McFeed *feed, McTime now)
 }
 
 gboolean
-mc_feed_want (McFeed *feed, gboolean own, McTime now)
+mc_feed_want (McFeed *feed, McWanter wanter, McTime now)
 {
+  McTime period_us = period_of (feed);
+  McTime until = now + period_us +
+      (wanter == MC_FOR_PLAYER || !period_us ? WANTED_US
+                                             : MAX (period_us / 2, BRIEFLY_US));
   gboolean news = now >= feed->own_wanted_until;
 
   /* After a rest, an old failure says nothing. */
@@ -188,9 +194,9 @@ mc_feed_want (McFeed *feed, gboolean own, McTime now)
     g_clear_error (&feed->error);
     feed->waiting_since = 0;
   }
-  feed->wanted_until = now + WANTED_US + period_of (feed);
-  if (own)
-    feed->own_wanted_until = feed->wanted_until;
+  feed->wanted_until = MAX (feed->wanted_until, until);
+  if (wanter != MC_FOR_NEIGHBOUR)
+    feed->own_wanted_until = MAX (feed->own_wanted_until, until);
   return news;
 }
 
@@ -217,7 +223,7 @@ mc_feed_renew (McFeed *feed, const GError *refusal, McTime now)
     return;
 
   LOG_FEED (feed, INFO, "is renewed, since a URL in it may have expired");
-  mc_feed_want (feed, TRUE, now);
+  mc_feed_want (feed, MC_FOR_PLAYER, now);
   feed->renewing_until = now + RENEWAL_US;
   feed->renewable_at = now + RENEWAL_INTERVAL_US;
   feed->fetch_at = now;

@@ -34,9 +34,16 @@ void mc_feed_set_url (McFeed *feed, const gchar *url);
 /* Reads the copies again, if that could change them. */
 void mc_feed_set_choice (McFeed *feed, const McChoice *choice);
 
-/* Keeps the feed going for a while, for our own player or for another's.
- * Returns whether our own did not want it until now. */
-gboolean mc_feed_want (McFeed *feed, gboolean own, McTime now);
+/* The first two say so again and again, for as long as it holds. */
+typedef enum {
+  MC_FOR_NEIGHBOUR,
+  MC_FOR_PLAN, /* our own */
+  MC_FOR_PLAYER,
+} McWanter;
+
+/* Keeps the feed going for a while. Returns whether this device had no use of
+ * its own for it until now. */
+gboolean mc_feed_want (McFeed *feed, McWanter wanter, McTime now);
 /* Until when it is wanted. */
 McTime mc_feed_get_wanted (McFeed *feed);
 /* A live manifest lacks what is needed now. */

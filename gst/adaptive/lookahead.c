@@ -82,7 +82,7 @@ walk_plan (Pass *pass)
     if (walk.lacking >= OWN_FRAGMENTS)
       return FALSE;
     if (mc_catalog_match (pass->of.catalog, &slot->at,
-            MC_RUNG (slot->ladder, slot->rung)->id, FALSE, pass->now,
+            MC_RUNG (slot->ladder, slot->rung)->id, MC_FOR_PLAN, pass->now,
             &place) != MC_FIT_YES) {
       walk.lacking++;
       walk.ahead_us += slot->duration_us;
@@ -190,7 +190,7 @@ walk_stretch (Pass *pass, const McStretch *stretch, guint fragments, Walk *walk)
     if (!ladder || at.address > stretch->last ||
         !is_affordable (pass, ladder, stretch->rung) ||
         mc_catalog_match (pass->of.catalog, &at,
-            MC_RUNG (ladder, stretch->rung)->id, FALSE, pass->now,
+            MC_RUNG (ladder, stretch->rung)->id, MC_FOR_NEIGHBOUR, pass->now,
             &place) != MC_FIT_YES ||
         !place.copy->own || !step (pass, walk, &place))
       return;

@@ -19,7 +19,7 @@ want_playlist (McOpening *opening, McPartId id, McTime now, gboolean *failed)
   const McCopy *copy = NULL;
 
   if (feed) {
-    mc_feed_want (feed, TRUE, now);
+    mc_feed_want (feed, MC_FOR_PLAN, now);
     copy = mc_feed_get_playable (feed, now, &error);
   }
   if (failed)

@@ -145,7 +145,7 @@ hear_viewers (McPresentation *self, McTime now)
           ? mc_catalog_get_feed (self->catalog, viewer->manifests[j].id)
           : NULL;
       if (feed)
-        mc_feed_want (feed, FALSE, now);
+        mc_feed_want (feed, MC_FOR_NEIGHBOUR, now);
     }
   }
 }
@@ -280,7 +280,7 @@ request_manifest (McPresentation *self, McPartId id, McTime now, GError **error)
   if (!feed || mc_feed_get_id (feed) != id)
     return not_found (error);
   /* Not for every request: those that wait are made again after each run. */
-  if (mc_feed_want (feed, TRUE, now))
+  if (mc_feed_want (feed, MC_FOR_PLAYER, now))
     stir (self);
 
   const McCopy *copy = mc_feed_get_playable (feed, now, error);
@@ -306,7 +306,7 @@ follow_request (McPresentation *self, const McRequest *request, McTime now)
             self->catalog, name->id, name->address, FALSE, &place) ||
         place.track->id != name->id)
       return FALSE;
-    mc_feed_want (place.feed, TRUE, now);
+    mc_feed_want (place.feed, MC_FOR_PLAYER, now);
     move_to (self, &place, request->offset, request->end, now);
     if (!place.track->sliced)
       self->patience_us = MAX (self->patience_us,
