@@ -17,7 +17,7 @@
  * bytes are staked on it. */
 #define DOUBT 1.15
 #define BEGUN_DOUBT 1.5
-/* So is each second of one segment beyond MC_FORESIGHT_US, this many times. */
+/* The margin for each second that one segment takes beyond MC_FORESIGHT_US. */
 #define SLOW_DOUBT 2
 /* Bytes that come twice delay all that follows, not one segment, so their time
  * counts up to this many times. */
@@ -565,8 +565,8 @@ worker_on (const Plan *plan, const Uplink *uplink)
   return NULL;
 }
 
-/* A link that is merely slow is left alone. One in a slump gets what is free,
- * and a copy only just after it has lost a segment. */
+/* A link that is merely slow rests between tries. A copy is paid for only on
+ * one in a slump, and costs nothing on one that is dead. */
 static gboolean
 is_worth_trying (const Work *work, const Worker *worker)
 {
@@ -577,12 +577,15 @@ is_worth_trying (const Work *work, const Worker *worker)
   if (!can_take_work (worker) || worker->member->roles & MC_ROLE_SELF_FETCH ||
       (work->owned && !stream->version.sized))
     return FALSE;
-  if (forecast->mute || forecast->stale)
+  if (forecast->mute)
     return TRUE;
-  return forecast->rate * SLUMP < (gdouble) peer->best_rate &&
-      (!work->owned ||
-          (peer->outrun_at &&
-              stream->core->now < peer->outrun_at + MC_REST_US));
+
+  gboolean slump = forecast->rate * SLUMP < (gdouble) peer->best_rate;
+  gboolean outrun =
+      peer->outrun_at && stream->core->now < peer->outrun_at + MC_REST_US;
+
+  return work->owned ? slump && (outrun || forecast->stale)
+                     : slump || forecast->stale;
 }
 
 /* Only a link that is asked shows that it has recovered. One that the plan has
