@@ -7,7 +7,7 @@
 #include "protocol/content/offers.h"
 #include "protocol/distribute/distributor.h"
 #include "protocol/download/air.h"
-#include "protocol/download/coordinator.h"
+#include "protocol/download/orders.h"
 #include "protocol/group/flow.h"
 #include "protocol/group/membership.h"
 #include "protocol/group/mesh.h"
@@ -128,7 +128,7 @@ on_message (McNode *node, McPeer *peer, const McPacket *packet,
       mc_mesh_on_routed (group, body);
       break;
     case MC_MESSAGE_ASSIGN:
-      mc_coordinator_on_assign (&node->download, body);
+      mc_orders_on_assign (&node->download, body);
       break;
     case MC_MESSAGE_REQUEST:
     case MC_MESSAGE_HAVE:

@@ -29,6 +29,7 @@ protocol_sources = files(
   'download/download.c',
   'download/fetch.c',
   'download/meter.c',
+  'download/orders.c',
   'download/origin.c',
   'download/uplink.c',
   'group/channel.c',

@@ -5,10 +5,9 @@
 #include "protocol/content/demand.h"
 #include "protocol/download/backlog.h"
 #include "protocol/download/deadline.h"
-#include "protocol/group/mesh.h"
+#include "protocol/download/orders.h"
 
 #define MAX_WORK 4096
-#define MAX_ASSIGN_TRIES 5
 /* A segment is late once it takes this many times as long as the segments
  * before it need on all links, and this share of its reader's lead. */
 #define LATE_FACTOR 1.5
@@ -75,89 +74,6 @@ mc_coordinator_of (const McStream *stream)
         (!lowest || member->peer->id < lowest->id))
       lowest = member->peer;
   return lowest;
-}
-
-static void
-note_assignment (McSupply *supply, McMember *member, const McRanges *add,
-    const McRanges *revoke)
-{
-  McStream *stream = supply->stream;
-
-  if (member == &stream->self) {
-    mc_backlog_assign (supply, add, revoke);
-    return;
-  }
-  if (member->assigned.n < MC_MAX_HAVE_RANGES)
-    mc_ranges_unite (&member->assigned, add);
-  mc_ranges_subtract (&member->assigned, revoke);
-  if (member->backlog.n < MC_MAX_HAVE_RANGES) {
-    guint64 *bytes = &member->peer->hello.backlog_bytes;
-    guint64 before = mc_stream_bytes_in (stream, &member->backlog);
-
-    mc_ranges_subtract (&member->backlog, revoke);
-    mc_ranges_subtract (&member->requested, revoke);
-    *bytes -=
-        MIN (*bytes, before - mc_stream_bytes_in (stream, &member->backlog));
-  }
-  member->assigned_at = stream->core->now;
-}
-
-void
-mc_coordinator_on_assign (McDownload *download, McIn *in)
-{
-  g_auto (McAssign) assign = { 0 };
-
-  mc_assign_read (in, &assign);
-
-  McStream *stream =
-      in->failed ? NULL : mc_stream_find (download->content, assign.stream);
-  McPeer *peer =
-      stream ? mc_peer_find_short (download->group, assign.device) : NULL;
-  McMember *member = peer ? mc_stream_member (stream, peer) : NULL;
-  if (member)
-    note_assignment (
-        mc_supply_of (download, stream), member, &assign.add, &assign.revoke);
-}
-
-static void
-tell (McSupply *supply, McMember *member, const McRanges *add,
-    const McRanges *revoke)
-{
-  McStream *stream = supply->stream;
-  McOut body = MC_OUT (MC_MAX_CONTROL_SIZE);
-
-  note_assignment (supply, member, add, revoke);
-  if (member == &stream->self)
-    return;
-
-  McAssign assign = { stream->id, (McShortId) member->peer->id,
-    member->assigned, *revoke };
-  mc_assign_write (&body, &assign);
-  mc_mesh_send_assign (stream->group, member->peer, &body);
-}
-
-static void
-send_orders (Plan *plan)
-{
-  McTime retry_us = MC_ASSIGN_RETRY_US +
-      (McTime) plan->stream->group->peers->len * MC_ASSIGN_RETRY_PER_DEVICE_US;
-
-  for (guint i = 0; i < plan->n_workers; i++) {
-    Worker *worker = &plan->workers[i];
-    McMember *member = worker->member;
-    gboolean overdue = member->assigned.n > 0 &&
-        plan->stream->core->now >= member->assigned_at + retry_us;
-
-    if (member->assigned.n == 0)
-      member->assign_tries = 0;
-    if (overdue && ++member->assign_tries > MAX_ASSIGN_TRIES)
-      member->assigned.n = 0;
-    else if (overdue || worker->add.n > 0 || worker->revoke.n > 0)
-      tell (plan->supply, member, &worker->add, &worker->revoke);
-    if (member->assigned.n > 0)
-      mc_task_at (
-          &plan->supply->download->planning, member->assigned_at + retry_us);
-  }
 }
 
 static gboolean
@@ -680,12 +596,17 @@ open_plan (Plan *plan, McSupply *supply, Uplink *uplinks, gdouble guess)
   }
 }
 
+/* Tells the links, and frees the plan. */
 static void
-close_plan (Plan *plan)
+carry_out (Plan *plan)
 {
   for (guint i = 0; i < plan->n_workers; i++) {
-    mc_ranges_clear (&plan->workers[i].add);
-    mc_ranges_clear (&plan->workers[i].revoke);
+    Worker *worker = &plan->workers[i];
+
+    mc_orders_send (
+        plan->supply, worker->member, &worker->add, &worker->revoke);
+    mc_ranges_clear (&worker->add);
+    mc_ranges_clear (&worker->revoke);
   }
   g_free (plan->workers);
   mc_ranges_clear (&plan->needed);
@@ -747,10 +668,8 @@ plan_all (McDownload *download, GPtrArray *supplies)
   for (Uplink *uplink = uplinks; uplink < uplinks + MC_MAX_DEVICES; uplink++)
     if (uplink->forecast.measured && uplink->tasks == 0)
       keep_trying (work, uplink);
-  for (guint i = 0; i < supplies->len; i++) {
-    send_orders (&plans[i]);
-    close_plan (&plans[i]);
-  }
+  for (guint i = 0; i < supplies->len; i++)
+    carry_out (&plans[i]);
   if (work->len > 0)
     mc_core_tick (download->core, &download->planning);
 }

@@ -14,5 +14,4 @@
 
 /* NULL when no device takes an active part. */
 McPeer *mc_coordinator_of (const McStream *stream);
-void mc_coordinator_on_assign (McDownload *download, McIn *in);
 void mc_coordinator_run (McDownload *download);
