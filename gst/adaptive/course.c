@@ -3,6 +3,7 @@
 #include "adaptive/course.h"
 
 #include "adaptive/rendition.h"
+#include "protocol/wire/messages.h"
 
 /* Some players sample every track before they play one. The plan moves to
  * another face when this many requests in a row are for it. */
@@ -11,6 +12,9 @@
 #define TICK_US (100 * MC_MSECOND)
 /* The rates are worth a choice for good after so many seconds. */
 #define MEASURED_S 2.0
+/* Of the cache, what our own fragments can count on. */
+#define KEPT_STREAMS (MC_MAX_STREAMS - 32)
+#define KEPT_PERCENT 80
 
 struct McCourse {
   const McFetcher *fetcher;
@@ -44,13 +48,6 @@ const McPlan *
 mc_course_get_plan (McCourse *course)
 {
   return course->plan;
-}
-
-void
-mc_course_reset (McCourse *course)
-{
-  mc_plan_free (course->plan);
-  course->plan = mc_plan_new ();
 }
 
 static gboolean
@@ -193,13 +190,27 @@ log_choice (McCourse *course)
 }
 
 gboolean
-mc_course_run (McCourse *course, const GArray *viewers, McTime depth_us,
+mc_course_run (McCourse *course, const GArray *viewers, const GArray *positions,
     McTime now, McTime *deadline)
 {
   McPlan *plan = course->plan;
+  const McPosition *position = NULL;
+  guint tracks = 0;
 
   if (!plan->slots->len)
     return FALSE;
+  for (guint i = 0; i < positions->len; i++) {
+    tracks += MC_POSITION (positions, i)->at.track != 0;
+    if (MC_POSITION (positions, i)->planned)
+      position = MC_POSITION (positions, i);
+  }
+  /* The player has switched the picture off. */
+  if (!position) {
+    mc_plan_free (plan);
+    course->plan = mc_plan_new ();
+    return TRUE;
+  }
+
   course->now = now;
   extend (course, NULL);
   for (guint i = plan->asked; i < plan->chosen; i++) {
@@ -209,7 +220,9 @@ mc_course_run (McCourse *course, const GArray *viewers, McTime depth_us,
 
   g_autoptr (McStats) stats = mc_session_get_stats (course->fetcher->session);
   McScene scene = { stats, viewers, mc_fetcher_get_quality (course->fetcher),
-    depth_us, mc_fetcher_get_depth (course->fetcher), fit, course };
+    position->guessed ? 0 : mc_positions_get_depth (positions),
+    mc_fetcher_get_depth (course->fetcher), KEPT_STREAMS / MAX (tracks, 1),
+    course->fetcher->settings->cache_size / 100 * KEPT_PERCENT, fit, course };
   gboolean changed = mc_plan_run (plan, &scene, now) || course->changed;
 
   course->changed = FALSE;

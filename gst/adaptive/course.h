@@ -7,6 +7,7 @@
 
 #include "adaptive/catalog.h"
 #include "adaptive/plan.h"
+#include "adaptive/positions.h"
 #include "adaptive/stock.h"
 
 typedef struct McCourse McCourse;
@@ -17,8 +18,6 @@ McCourse *mc_course_new (
 void mc_course_free (McCourse *course);
 
 const McPlan *mc_course_get_plan (McCourse *course);
-/* Starts a new plan. */
-void mc_course_reset (McCourse *course);
 
 /* The player asks for this fragment. Returns whether it is a slot of the plan.
  */
@@ -26,7 +25,7 @@ gboolean mc_course_ask (McCourse *course, const McPlace *place, McTime now);
 /* Returns whether other fragments are now to be fetched, and lowers `*deadline`
  * to when it must run again. `viewers` are the other McViewers. */
 gboolean mc_course_run (McCourse *course, const GArray *viewers,
-    McTime depth_us, McTime now, McTime *deadline);
+    const GArray *positions, McTime now, McTime *deadline);
 
 /* Finds the fragment that is served for this one of a face. What the plan does
  * not have is served as it is. */

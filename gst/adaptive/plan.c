@@ -20,7 +20,6 @@
 /* How long a fragment is watched before its pace is judged. */
 #define WATCH_US (1500 * MC_MSECOND)
 #define MAX_SLOTS 512
-#define MAX_PAST 256
 
 static void
 slot_clear (gpointer data)
@@ -35,6 +34,8 @@ mc_plan_new (void)
 
   plan->slots = g_array_new (FALSE, FALSE, sizeof (McSlot));
   g_array_set_clear_func (plan->slots, slot_clear);
+  plan->passed = g_array_new (FALSE, FALSE, sizeof (McSlot));
+  g_array_set_clear_func (plan->passed, slot_clear);
   plan->past = g_array_new (FALSE, FALSE, sizeof (McStretch));
   return plan;
 }
@@ -43,6 +44,7 @@ void
 mc_plan_free (McPlan *plan)
 {
   g_array_unref (plan->slots);
+  g_array_unref (plan->passed);
   g_array_unref (plan->past);
   g_free (plan);
 }
@@ -105,17 +107,21 @@ add_to_stretches (
     g_array_prepend_val (stretches, stretch);
 }
 
-/* Forgets the first `count` slots, but for the rungs of those that are held. */
+/* Forgets the first `count` slots, but for those that are held. */
 static void
 pass (McPlan *plan, guint count)
 {
   for (guint i = 0; i < count; i++) {
-    if (MC_SLOT (plan, i)->held)
-      add_to_stretches (
-          plan->past, MC_SLOT (plan, i), TRUE, plan->past_is_near);
-    plan->past_is_near = MC_SLOT (plan, i)->held;
+    McSlot slot = *MC_SLOT (plan, i);
+
+    slot.follows = plan->past_is_near;
+    plan->past_is_near = slot.held;
+    if (!slot.held)
+      continue;
+    g_array_ref (slot.ladder);
+    g_array_append_val (plan->passed, slot);
+    add_to_stretches (plan->past, &slot, TRUE, slot.follows);
   }
-  g_array_set_size (plan->past, MIN (plan->past->len, MAX_PAST));
   g_array_remove_range (plan->slots, 0, count);
   plan->asked -= MIN (plan->asked, count);
   plan->chosen -= MIN (plan->chosen, count);
@@ -463,6 +469,31 @@ advance (McPlan *plan, const McScene *scene, McTime now)
   return TRUE;
 }
 
+/* Who adopted the rung of a fragment that has left the cache would have to
+ * fetch it, however slow the links are by then. */
+static void
+forget (McPlan *plan, const McScene *scene)
+{
+  const McSlot *passed = (const McSlot *) plan->passed->data;
+  guint first = plan->passed->len, slots = plan->chosen;
+  gdouble bits = 0;
+
+  for (guint i = 0; i < plan->chosen; i++)
+    bits += estimate_bits (MC_SLOT (plan, i));
+  for (; first > 0 && slots < scene->kept_slots; first--, slots++) {
+    bits += estimate_bits (&passed[first - 1]);
+    if (bits / 8 > (gdouble) scene->kept_bytes)
+      break;
+  }
+  if (first == 0)
+    return;
+
+  g_array_remove_range (plan->passed, 0, first);
+  g_array_set_size (plan->past, 0);
+  for (guint i = 0; i < plan->passed->len; i++)
+    add_to_stretches (plan->past, &passed[i], TRUE, passed[i].follows);
+}
+
 /* New bounds hold from the fragment after the one that the player asked for. */
 static gboolean
 bound (McPlan *plan, const McQuality *quality)
@@ -487,6 +518,7 @@ mc_plan_run (McPlan *plan, const McScene *scene, McTime now)
   /* The slot before the request stays, to tell the rung to go on from. */
   while (plan->asked > 1 && sum_durations (plan, 1, plan->asked) >= buffered_us)
     pass (plan, 1);
+  forget (plan, scene);
   if (find_awaited (plan) < plan->chosen || !plan->rates.sampled_at ||
       scene->stats->group_rate_bps)
     mc_rates_add (

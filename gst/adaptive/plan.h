@@ -32,6 +32,7 @@ typedef struct {
   /* Private. Since when it is the one awaited, and what it lacked then. */
   McTime awaited_at;
   gdouble awaited_bits;
+  gboolean follows; /* the one that was passed before it */
 } McSlot;
 
 typedef struct {
@@ -45,7 +46,8 @@ typedef struct {
   /* Private. */
   McPlayhead playhead;
   McQuality quality;
-  GArray *past; /* McStretch, the latest first */
+  GArray *passed; /* the held McSlots that were played, the latest last */
+  GArray *past; /* the same as McStretches, the latest first */
   gboolean past_is_near; /* the first slot follows the latest of them */
   McTime chosen_us, current_us; /* see McOutlook */
   McTime due_since;
@@ -58,6 +60,9 @@ typedef struct {
   McQuality quality;
   McTime depth_us; /* how far ahead of the player's request it may choose */
   guint64 depth_bytes;
+  /* What the cache keeps, ahead of the player and behind it together. */
+  guint kept_slots;
+  guint64 kept_bytes;
   /* Whether a rung has a fragment for the slot. Asked only of those that it is
    * about to fetch. */
   McFit (*fit) (gpointer user, const McSlot *slot, guint rung);

@@ -19,6 +19,7 @@ typedef struct {
   McTime duration_us; /* of the fragment */
   gboolean planned; /* it is a slot of the plan, as one at most is */
   McTime moved_at;
+  gboolean guessed; /* the player has yet to ask */
 
   McPlayhead playhead;
   McTime taken_us; /* by the player, since it started or sought */
@@ -27,7 +28,7 @@ typedef struct {
 
 #define MC_POSITION(positions, i) (&g_array_index (positions, McPosition, i))
 
-/* Takes the first five members of `moved`. `track` is NULL for an asset. */
+/* Takes `moved` up to its `guessed`. `track` is NULL for an asset. */
 void mc_positions_move (
     GArray *positions, McPosition moved, const McTrack *track);
 

@@ -48,16 +48,17 @@ stir (McPresentation *self)
   g_source_set_ready_time (self->timer, 0);
 }
 
+/* Without a `request`, it is a guess. */
 static void
-move_to (McPresentation *self, const McPlace *place, guint64 offset,
-    guint64 end, McTime now)
+move_to (McPresentation *self, const McPlace *place, const McRequest *request,
+    McTime now)
 {
-  McPosition moved = { mc_place_get_position (place), end,
-    place->fragment.duration_us, mc_course_ask (self->course, place, now),
-    now };
+  McPosition moved = { mc_place_get_position (place),
+    request ? request->end : 0, place->fragment.duration_us,
+    mc_course_ask (self->course, place, now), now, !request };
 
-  if (place->track->sliced)
-    moved.at.address = offset / MC_TRACK_SLICE_SIZE;
+  if (request && place->track->sliced)
+    moved.at.address = request->offset / MC_TRACK_SLICE_SIZE;
   mc_positions_move (self->positions, moved, place->track);
 }
 
@@ -71,12 +72,11 @@ open_up (McPresentation *self, McTime now, McTime *deadline)
     return;
   if (mc_opening_run (&self->opening, self->viewers, now, deadline)) {
     g_array_set_size (self->positions, 0);
-    mc_course_reset (self->course);
     self->stirred = TRUE;
   }
   if (!self->positions->len &&
       mc_opening_find_start (&self->opening, now, &start)) {
-    move_to (self, &start, 0, 0, now);
+    move_to (self, &start, NULL, now);
     self->stirred = TRUE;
   }
 }
@@ -91,8 +91,8 @@ steer (McPresentation *self, McTime now, McTime *deadline)
     self->look_at = MIN (self->look_at, retry_at);
     self->checked_at = now;
     self->steer_at = self->positions->len ? now + IDLE_INTERVAL_US : MC_NEVER;
-    self->stirred |= mc_course_run (self->course, self->viewers,
-        mc_positions_get_depth (self->positions), now, &self->steer_at);
+    self->stirred |= mc_course_run (
+        self->course, self->viewers, self->positions, now, &self->steer_at);
   } else {
     *deadline = MIN (*deadline, self->checked_at + CHECK_INTERVAL_US);
   }
@@ -307,7 +307,7 @@ follow_request (McPresentation *self, const McRequest *request, McTime now)
         place.track->id != name->id)
       return FALSE;
     mc_feed_want (place.feed, MC_FOR_PLAYER, now);
-    move_to (self, &place, request->offset, request->end, now);
+    move_to (self, &place, request, now);
     if (!place.track->sliced)
       self->patience_us = MAX (self->patience_us,
           PATIENCE_FRAGMENTS *

@@ -21,7 +21,7 @@
 #define SECTION_HEADER_SIZE 8
 #define CRC_SIZE 4
 
-#define FOREACH_PACKET(packet, array)                                          \
+#define FOREACH_PACKET(array)                                                  \
   for (guint8 *packet = (array)->data; packet < (array)->data + (array)->len;  \
        packet += MC_TS_PACKET_SIZE)
 
@@ -36,12 +36,21 @@ is_transport_stream (const GByteArray *fragment)
 {
   if (!fragment->len || fragment->len % MC_TS_PACKET_SIZE)
     return FALSE;
-  FOREACH_PACKET (packet, fragment)
-  {
+  FOREACH_PACKET (fragment) {
     if (packet[0] != SYNC_BYTE)
       return FALSE;
   }
   return TRUE;
+}
+
+static const guint8 *
+find_packet (const GByteArray *fragment, guint pid)
+{
+  FOREACH_PACKET (fragment) {
+    if (read_pid (packet + 1) == pid)
+      return packet;
+  }
+  return NULL;
 }
 
 /* Copies the first packet of `pid` to `packet`. Returns its section's body,
@@ -50,13 +59,8 @@ static const guint8 *
 find_section (const GByteArray *fragment, guint pid, guint table,
     guint8 *packet, gsize *size)
 {
-  const guint8 *found = NULL;
+  const guint8 *found = find_packet (fragment, pid);
 
-  FOREACH_PACKET (other, fragment)
-  {
-    if (!found && read_pid (other + 1) == pid)
-      found = other;
-  }
   if (!found || !(found[1] & UNIT_START_BIT) || !(found[3] & PAYLOAD_BIT))
     return NULL;
   memcpy (packet, found, MC_TS_PACKET_SIZE);
@@ -155,8 +159,7 @@ changes_nothing (const gint16 *map)
 static void
 renumber (GByteArray *fragment, const McTsProgram *to, const gint16 *map)
 {
-  FOREACH_PACKET (packet, fragment)
-  {
+  FOREACH_PACKET (fragment) {
     gint mapped = map[read_pid (packet + 1)];
     guint pid = mapped < 0 ? NULL_PID : (guint) mapped;
     guint counter = packet[3] & COUNTER_MASK;
@@ -192,8 +195,7 @@ keep_counting (McTsSplicer *splicer, GByteArray *fragment)
 {
   g_autofree guint8 *shifts = g_new0 (guint8, MC_TS_N_PIDS); /* plus 1 */
 
-  FOREACH_PACKET (packet, fragment)
-  {
+  FOREACH_PACKET (fragment) {
     guint pid = read_pid (packet + 1), counter = packet[3] & COUNTER_MASK;
     guint last = splicer->counters[pid];
 

@@ -13,6 +13,7 @@
 #define DURATION_SLACK 16
 #define START_SLACK 4
 #define SAMPLED_FRAGMENTS 8
+#define MAX_RUN_INDEX ((gint64) 1 << 62)
 /* Clocks differ, and asking for a live fragment too soon gets a 404. */
 #define AVAILABILITY_MARGIN_US (500 * MC_MSECOND)
 
@@ -265,7 +266,7 @@ address_at (const McTrack *track, McTime time_us)
   gdouble units = (gdouble) time_us / MC_SECOND * (gdouble) track->timescale +
       (gdouble) track->time_offset - (gdouble) run->time;
   guint64 index = (guint64) CLAMP (
-      units / (gdouble) run->duration, 0, (gdouble) (G_MAXINT64 / 2));
+      units / (gdouble) run->duration, 0, (gdouble) MAX_RUN_INDEX);
   return run_address (track, run, MIN (index, run->count - 1));
 }
 
@@ -308,13 +309,13 @@ mc_track_lines_up (const McTrack *track, const McTrack *other)
   for (guint i = 0; i < SAMPLED_FRAGMENTS && entries; i++) {
     guint entry = (guint) ((guint64) entries * i / SAMPLED_FRAGMENTS);
     g_auto (McFragment) theirs = { 0 }, ours = { 0 };
-    const McRun *run =
-        other->pattern ? &g_array_index (other->runs, McRun, entry) : NULL;
+    guint64 address = entry_last_address (other, entry);
 
-    if (mc_track_find (other,
-            run ? run_address (other, run, MIN (i, run->count - 1))
-                : entry_last_address (other, entry),
-            &theirs))
+    if (other->pattern) {
+      const McRun *run = &g_array_index (other->runs, McRun, entry);
+      address = run_address (other, run, MIN (i, run->count - 1));
+    }
+    if (mc_track_find (other, address, &theirs))
       matches += mc_track_match (track, &theirs, &ours) == MC_FIT_YES;
   }
   /* Two live windows overlap only in part. */

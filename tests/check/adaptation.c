@@ -8,7 +8,7 @@
 #include "adaptive/audience.h"
 #include "plan-model.h"
 
-#define FILM_SECONDS (MODEL_SLOTS * MODEL_FRAGMENT_US / MC_SECOND)
+#define FILM_SECONDS (MODEL_SLOTS * MODEL_FRAGMENT_S)
 #define SEEDS 40
 
 static McOutlook
@@ -50,6 +50,13 @@ GST_START_TEST (test_more_rate_or_more_in_hand_never_gives_less)
 GST_END_TEST;
 
 static void
+assert_rung (const gchar *shown, gsize fragment, gint rung)
+{
+  fail_unless (
+      shown[fragment] == '0' + rung, "fragment %zu of %s", fragment, shown);
+}
+
+static void
 assert_all_saw_the_same (const Model *model)
 {
   for (guint i = 1; i < model->n_viewers; i++)
@@ -65,7 +72,7 @@ GST_START_TEST (test_steady_links_are_used)
   model_run (model, FILM_SECONDS + 10);
 
   assert_equals_int (strlen (model->viewers[0].shown), MODEL_SLOTS);
-  assert_equals_int (model->viewers[0].shown[0], '0');
+  assert_rung (model->viewers[0].shown, 0, 0);
   assert_equals_int (model->viewers[0].stalled_us, 0);
   assert_all_saw_the_same (model);
   g_assert_cmpfloat (model_sum_bits (model, 0), >=,
@@ -86,7 +93,7 @@ GST_START_TEST (test_film_plays_through_a_tunnel)
   model->rate_bps[0] = 8e6;
   model_run (model, FILM_SECONDS);
   assert_equals_int (model->viewers[0].stalled_us, 0);
-  assert_equals_int (model->viewers[0].shown[MODEL_SLOTS - 1], '5');
+  assert_rung (model->viewers[0].shown, MODEL_SLOTS - 1, 5);
 }
 GST_END_TEST;
 
@@ -160,7 +167,7 @@ GST_START_TEST (test_live_follows_the_links_with_little_in_hand)
   for (guint i = 0; i < 4; i++) {
     model->rate_bps[0] = i % 2 ? 1.4e6 : 4e6;
     model_run (model, 90);
-    assert_equals_int (shown[strlen (shown) - 1], i % 2 ? '2' : '4');
+    assert_rung (shown, strlen (shown) - 1, i % 2 ? 2 : 4);
   }
   assert_equals_int (model->viewers[0].stalled_us, 0);
   assert_all_saw_the_same (model);
@@ -203,6 +210,27 @@ GST_START_TEST (test_latecomer_is_shown_what_the_group_has)
 }
 GST_END_TEST;
 
+GST_START_TEST (test_what_has_left_the_cache_is_chosen_anew)
+{
+  g_autoptr (Model) model = model_new (2);
+  const gchar *early = model->viewers[0].shown, *late = model->viewers[1].shown;
+
+  model->rate_bps[0] = 2e7;
+  model->kept_slots = 90;
+  model->viewers[1].absent = TRUE;
+  model_run (model, 300);
+  model->rate_bps[0] = 1.5e6;
+  model_run (model, 60);
+  model->viewers[1].absent = FALSE;
+  model_evict (model, 50);
+  model_run (model, 120);
+
+  assert_rung (early, 10, 5);
+  fail_unless (late[10] <= '2', "%s", late);
+  assert_equals_int (model->viewers[1].stalled_us, 0);
+}
+GST_END_TEST;
+
 /* On weak links a second rendition would cost more than it gives. */
 GST_START_TEST (test_a_cap_holds_the_group_only_when_it_must)
 {
@@ -214,8 +242,8 @@ GST_START_TEST (test_a_cap_holds_the_group_only_when_it_must)
   model->viewers[1].quality.max_height = 540;
   model_run (model, FILM_SECONDS / 2);
   assert_equals_int (strspn (capped, "012"), strlen (capped));
-  assert_equals_int (capped[60], '2');
-  assert_equals_int (unbound[60], __i__ ? '2' : '5');
+  assert_rung (capped, 60, 2);
+  assert_rung (unbound, 60, __i__ ? 2 : 5);
   assert_equals_int (model->viewers[0].stalled_us, 0);
   assert_equals_int (model->viewers[1].stalled_us, 0);
 }
@@ -229,7 +257,7 @@ GST_START_TEST (test_new_bounds_hold_from_the_next_fragment)
   model->rate_bps[0] = 2e7;
   model_run (model, 60);
   gsize from = strlen (viewer->shown);
-  assert_equals_int (viewer->shown[from - 1], '5');
+  assert_rung (viewer->shown, from - 1, 5);
 
   viewer->quality.max_kbps = 600;
   model_run (model, 60);
@@ -239,7 +267,7 @@ GST_START_TEST (test_new_bounds_hold_from_the_next_fragment)
 
   viewer->quality.max_kbps = 0;
   model_run (model, 60);
-  assert_equals_int (viewer->shown[until + 2], '5');
+  assert_rung (viewer->shown, until + 2, 5);
   assert_equals_int (viewer->stalled_us, 0);
 }
 GST_END_TEST;
@@ -285,6 +313,7 @@ adaptation_suite (void)
   tcase_add_test (tc, test_live_follows_the_links_with_little_in_hand);
   tcase_add_test (tc, test_groups_that_meet_converge);
   tcase_add_test (tc, test_latecomer_is_shown_what_the_group_has);
+  tcase_add_test (tc, test_what_has_left_the_cache_is_chosen_anew);
   tcase_add_loop_test (tc, test_a_cap_holds_the_group_only_when_it_must, 0, 2);
   tcase_add_test (tc, test_new_bounds_hold_from_the_next_fragment);
   tcase_add_test (tc, test_price_beside_a_device_that_chose_once);

@@ -162,6 +162,23 @@ GST_START_TEST (test_a_cap_is_never_fetched_past)
 }
 GST_END_TEST;
 
+GST_START_TEST (test_little_is_fetched_until_a_player_asks)
+{
+  g_autoptr (McOrigin) origin = streams_origin_new ();
+  g_autofree gchar *uri = device_uri (origin, "/ts/v.m3u8", 0, "");
+  g_autofree gchar *line = g_strdup_printf (
+      "microcastsrc location=%s ! tee ! fakesink async=false", uri);
+  g_autoptr (GstElement) idle = gst_parse_launch (line, NULL);
+
+  log_start ();
+  gst_element_set_state (idle, GST_STATE_PLAYING);
+  assert_logged ("f[0-9a-f]+-1 is here");
+  assert_logged ("f[0-9a-f]+-0 is here");
+  gst_element_set_state (idle, GST_STATE_NULL);
+  assert_not_logged ("-2 is fetched ahead");
+}
+GST_END_TEST;
+
 /* Their fragments last 1, 2 and 3 seconds. */
 GST_START_TEST (test_renditions_that_do_not_line_up_are_chosen_once)
 {
@@ -312,6 +329,7 @@ adaptive_switching_suite (void)
   tcase_add_loop_test (tc, test_seek_into_another_rung, 0, 2);
   tcase_add_test (tc, test_each_device_keeps_to_its_own_bounds);
   tcase_add_test (tc, test_a_cap_is_never_fetched_past);
+  tcase_add_test (tc, test_little_is_fetched_until_a_player_asks);
   tcase_add_loop_test (
       tc, test_renditions_that_do_not_line_up_are_chosen_once, 0, 2);
   tcase_add_loop_test (tc, test_live, 0, 2);

@@ -22,6 +22,7 @@ model_new (guint n_viewers)
 
   model->n_viewers = n_viewers;
   model->now = MC_SECOND;
+  model->kept_slots = MODEL_SLOTS;
   model->ladder = mc_ladder_new ();
   for (guint i = 0; i < MODEL_RUNGS; i++) {
     guint64 rate_bps = (guint64) kbps[i] * 1000;
@@ -144,7 +145,8 @@ steer (Model *model, ModelViewer *viewer)
     slot->missing_bytes = (guint64) MAX (missing_bits / 8, 0);
   }
   mc_plan_run (plan,
-      &(McScene){ &stats, others, viewer->quality, DEPTH_US, G_MAXUINT64, fit },
+      &(McScene){ &stats, others, viewer->quality, DEPTH_US, G_MAXUINT64,
+          model->kept_slots, G_MAXUINT64, fit },
       model->now);
 }
 
@@ -192,6 +194,12 @@ model_run (Model *model, guint seconds)
       mc_plan_describe (model->viewers[i].plan, &model->viewers[i].noted.plan);
     }
   }
+}
+
+void
+model_evict (Model *model, guint slots)
+{
+  memset (model->got_bits[0], 0, slots * sizeof model->got_bits[0][0]);
 }
 
 gdouble

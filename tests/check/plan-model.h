@@ -9,7 +9,8 @@
 
 #define MODEL_RUNGS 6
 #define MODEL_SLOTS 150
-#define MODEL_FRAGMENT_US (4 * MC_SECOND)
+#define MODEL_FRAGMENT_S 4
+#define MODEL_FRAGMENT_US (MODEL_FRAGMENT_S * MC_SECOND)
 #define MODEL_MAX_VIEWERS 4
 
 typedef struct {
@@ -34,6 +35,7 @@ typedef struct {
   /* The test's to set. */
   gdouble rate_bps[MODEL_MAX_VIEWERS]; /* by party */
   gboolean live; /* then three fragments are listed at first */
+  guint kept_slots; /* all, at first */
   ModelViewer viewers[MODEL_MAX_VIEWERS];
 
   guint n_viewers;
@@ -52,6 +54,8 @@ void model_free (Model *model);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (Model, model_free)
 
 void model_run (Model *model, guint seconds);
+/* The first party loses so many fragments from the start. */
+void model_evict (Model *model, guint slots);
 /* Of the fragments that the viewer was shown. */
 gdouble model_sum_bits (const Model *model, guint viewer);
 guint model_count_switches (const Model *model, guint viewer);
