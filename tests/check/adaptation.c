@@ -222,11 +222,13 @@ GST_START_TEST (test_what_has_left_the_cache_is_chosen_anew)
   model->rate_bps[0] = 1.5e6;
   model_run (model, 60);
   model->viewers[1].absent = FALSE;
-  model_evict (model, 50);
+  memset (model->got_bits[0], 0, 50 * sizeof model->got_bits[0][0]);
   model_run (model, 120);
 
   assert_rung (early, 10, 5);
   fail_unless (late[10] <= '2', "%s", late);
+  for (guint slot = 0; slot < 50; slot++)
+    assert_equals_float (model->got_bits[0][slot][5], 0);
   assert_equals_int (model->viewers[1].stalled_us, 0);
 }
 GST_END_TEST;

@@ -196,12 +196,6 @@ model_run (Model *model, guint seconds)
   }
 }
 
-void
-model_evict (Model *model, guint slots)
-{
-  memset (model->got_bits[0], 0, slots * sizeof model->got_bits[0][0]);
-}
-
 gdouble
 model_sum_bits (const Model *model, guint viewer)
 {

@@ -42,8 +42,7 @@ typedef struct {
   GArray *ladder;
   McTime now;
   gdouble paid_bits;
-
-  /* Private. By party: */
+  /* By party. */
   gdouble got_bits[MODEL_MAX_VIEWERS][MODEL_SLOTS][MODEL_RUNGS];
   gdouble measured_bps[MODEL_MAX_VIEWERS];
 } Model;
@@ -54,8 +53,6 @@ void model_free (Model *model);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (Model, model_free)
 
 void model_run (Model *model, guint seconds);
-/* The first party loses so many fragments from the start. */
-void model_evict (Model *model, guint slots);
 /* Of the fragments that the viewer was shown. */
 gdouble model_sum_bits (const Model *model, guint viewer);
 guint model_count_switches (const Model *model, guint viewer);
