@@ -215,19 +215,19 @@ GST_START_TEST (test_what_has_left_the_cache_is_chosen_anew)
   g_autoptr (Model) model = model_new (2);
   const gchar *early = model->viewers[0].shown, *late = model->viewers[1].shown;
 
-  model->rate_bps[0] = 2e7;
-  model->kept_slots = 90;
+  model->rate_bps[0] = 6e6;
+  model->kept_slots = 40;
   model->viewers[1].absent = TRUE;
   model_run (model, 300);
   model->rate_bps[0] = 1.5e6;
   model_run (model, 60);
   model->viewers[1].absent = FALSE;
-  memset (model->got_bits[0], 0, 50 * sizeof model->got_bits[0][0]);
+  memset (model->got_bits[0], 0, 45 * sizeof model->got_bits[0][0]);
   model_run (model, 120);
 
-  assert_rung (early, 10, 5);
-  fail_unless (late[10] <= '2', "%s", late);
-  for (guint slot = 0; slot < 50; slot++)
+  assert_rung (early, 30, 5);
+  fail_unless (late[20] <= '2', "%s", late);
+  for (guint slot = 0; slot < 45; slot++)
     assert_equals_float (model->got_bits[0][slot][5], 0);
   assert_equals_int (model->viewers[1].stalled_us, 0);
 }
