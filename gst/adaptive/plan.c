@@ -9,8 +9,7 @@
 /* The links are given this much work beyond what they are at. More would bind
  * the group to a rung for longer than a rate lasts. */
 #define LEAD_S 2.0
-/* The first rates, from TCP's slow start, last no longer than they have been
- * known for. The lead starts with the time that a request takes. */
+/* The least that keeps them busy: the time that a request takes. */
 #define FIRST_LEAD_S 0.5
 /* What a player needs before it starts, and so is chosen with no rate known. */
 #define FIRST_SLOTS 2
@@ -428,6 +427,16 @@ has_room (const McPlan *plan, const McScene *scene)
           bits / 8 < (gdouble) scene->depth_bytes);
 }
 
+/* What the player needs to start has the links to itself. And the first rates,
+ * from TCP's slow start, last no longer than they have been known for. */
+static gdouble
+find_lead (const McPlan *plan)
+{
+  return plan->chosen <= FIRST_SLOTS && find_awaited (plan) < FIRST_SLOTS
+      ? FIRST_LEAD_S
+      : MIN (LEAD_S, FIRST_LEAD_S + plan->rates.weight);
+}
+
 /* Gives the next slot a rung, if it is time to. */
 static gboolean
 advance (McPlan *plan, const McScene *scene, McTime now)
@@ -450,8 +459,7 @@ advance (McPlan *plan, const McScene *scene, McTime now)
       return FALSE;
     choose (plan, scene, 0, now);
   } else if (plan->chosen > plan->asked &&
-      missing_bits >
-          rate_bps * MIN (LEAD_S, FIRST_LEAD_S + plan->rates.weight)) {
+      missing_bits > rate_bps * find_lead (plan)) {
     plan->due_since = 0;
     return FALSE;
   } else {
