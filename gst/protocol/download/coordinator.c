@@ -522,6 +522,26 @@ keep_trying (GArray *works, Uplink *uplink)
     give (choice, worker_on (choice->plan, uplink));
 }
 
+/* A link goes on to its next segment without a word. Where its last status is
+ * that old, it has done so, or will have before an order reaches it. */
+static void
+presume_begun (const Work *work)
+{
+  for (guint i = 0; i < work->plan->n_workers; i++) {
+    Worker *worker = &work->plan->workers[i];
+    McMember *member = worker->member;
+
+    if (member != &work->plan->stream->self &&
+        worker->uplink->busy < MC_SECONDS (MC_MOVE_GAIN_US) &&
+        mc_ranges_has (&member->backlog, work->segment) &&
+        !has_begun (worker, work->segment) &&
+        member->requested.n < MC_MAX_HAVE_RANGES) {
+      mc_ranges_put (&member->requested, work->segment);
+      worker->uplink->busy += duration (work, worker->uplink);
+    }
+  }
+}
+
 static gint
 by_urgency (gconstpointer a, gconstpointer b)
 {
@@ -660,6 +680,8 @@ plan_all (McDownload *download, GPtrArray *supplies)
   }
 
   g_array_sort (work, by_urgency);
+  for (guint i = 0; i < work->len; i++)
+    presume_begun (&g_array_index (work, Work, i));
   for (guint i = 0; i < work->len; i++) {
     g_array_index (work, Work, i).earlier = i;
     g_array_index (work, Work, i).later = work->len - 1 - i;
