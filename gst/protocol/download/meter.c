@@ -8,6 +8,10 @@
 #define MAX_RATE 1e12
 /* The most that TLS holds back until it is whole. */
 #define RECORD_BYTES 16384
+/* What one lost packet may hold back: the window of a connection's start. */
+#define HELD_UP_BYTES 64000
+/* The last moments are below this share of the mean. */
+#define FALLING 0.8
 /* Rates this many times apart are not the same link's noise. */
 #define CHANGE 2
 /* A link is dead after so many of its moments with nothing. */
@@ -73,10 +77,27 @@ follow (McMeter *meter, gsize bytes, McTime elapsed_us)
       SILENT_MOMENTS * MAX (meter->pause_us, MC_RATE_MOMENT_US);
 }
 
+/* A slow link may be at work for a good while with nothing to show for it. One
+ * whose rate was falling already gets no such credit. */
+static gboolean
+may_be_held_up (const McMeter *meter)
+{
+  gdouble rate = rate_of (&meter->mean);
+
+  return meter->known && meter->silent_us == 0 &&
+      rate_of (&meter->recent) > FALLING * rate &&
+      MC_SECONDS (meter->held_us) <
+      MIN (HELD_UP_BYTES / rate, MC_SECONDS (MC_RATE_MEMORY_US));
+}
+
 void
 mc_meter_add (McMeter *meter, gsize bytes, gboolean busy, McTime now)
 {
-  follow (meter, bytes, busy ? now - meter->updated_at : 0);
+  meter->held_us += busy ? now - meter->updated_at : 0;
+  if (bytes > 0 || !may_be_held_up (meter)) {
+    follow (meter, bytes, meter->held_us);
+    meter->held_us = 0;
+  }
   meter->updated_at = now;
 
   if (!busy) {

@@ -20,6 +20,7 @@ typedef struct {
   gsize chunk; /* the last that came */
   McTime silent_us; /* since then, while it was busy */
   McTime pause_us; /* the silence that was normal then */
+  McTime held_us; /* of a silence that is too short to count yet */
   gboolean dead;
   McTime updated_at;
   McTime rtt_us; /* the shortest wait for an answer; 0 until one came */
