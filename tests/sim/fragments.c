@@ -5,7 +5,7 @@
 
 #include "sim.h"
 
-/* As in gst/adaptive/. */
+/* No fewer than gst/adaptive/ opens. */
 #define MAX_UNHELD 16
 #define MAX_OPEN 160
 

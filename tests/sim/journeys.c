@@ -143,6 +143,21 @@ set_links_and_check_rate (Sim *sim, gdouble kbit, gint fails_with)
   }
 }
 
+/* With small fragments, too little is queued for a guess to earn it any. */
+GST_START_TEST (test_a_slow_link_that_joins_is_tried)
+{
+  g_autoptr (Sim) sim = new_group (__i__ + 1, "400,400,400", 60, 20000);
+  SimDevice *late = &sim->devices[2];
+
+  sim_start (&sim->devices[0]);
+  sim_start (&sim->devices[1]);
+  sim_run_for (sim, 10);
+  sim_start (late);
+  g_assert_true (sim_travel (sim, 300).ok);
+  g_assert_cmpuint (late->cell_bytes, >, sim->size / 5);
+}
+GST_END_TEST;
+
 GST_START_TEST (test_the_group_rate_follows_the_links)
 {
   g_autoptr (Sim) sim = new_group (1, "2000,2000,0", 100, __i__ ? 400000 : 0);
@@ -211,6 +226,7 @@ journeys_suite (void)
   tcase_add_loop_test (
       tests, test_a_link_that_fails_does_not_hold_up_the_nearest, 0, 2);
   tcase_add_loop_test (tests, test_a_link_that_recovers_is_soon_used, 0, 8);
+  tcase_add_loop_test (tests, test_a_slow_link_that_joins_is_tried, 0, 4);
   tcase_add_loop_test (tests, test_the_group_rate_follows_the_links, 0, 2);
   tcase_add_loop_test (
       tests, test_what_a_neighbour_holds_comes_sooner_than_alone, 0, 4);

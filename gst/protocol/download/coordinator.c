@@ -493,6 +493,9 @@ is_worth_trying (const Work *work, const Worker *worker)
   if (!can_take_work (worker) || worker->member->roles & MC_ROLE_SELF_FETCH ||
       (work->owned && !stream->version.sized))
     return FALSE;
+  /* One that has no rate would never get one, where little is queued. */
+  if (!forecast->measured)
+    return work->earlier >= work->plan->n_workers;
   if (forecast->mute)
     return TRUE;
 
@@ -688,7 +691,7 @@ plan_all (McDownload *download, GPtrArray *supplies)
     plan_segment (&g_array_index (work, Work, i));
   }
   for (Uplink *uplink = uplinks; uplink < uplinks + MC_MAX_DEVICES; uplink++)
-    if (uplink->forecast.measured && uplink->tasks == 0)
+    if (uplink->forecast.rate > 0 && uplink->tasks == 0)
       keep_trying (work, uplink);
   for (guint i = 0; i < supplies->len; i++)
     carry_out (&plans[i]);
