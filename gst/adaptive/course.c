@@ -222,7 +222,8 @@ mc_course_run (McCourse *course, const GArray *viewers, const GArray *positions,
   McScene scene = { stats, viewers, mc_fetcher_get_quality (course->fetcher),
     position->guessed ? 0 : mc_positions_get_depth (positions),
     mc_fetcher_get_depth (course->fetcher), KEPT_STREAMS / MAX (tracks, 1),
-    course->fetcher->settings->cache_size / 100 * KEPT_PERCENT, fit, course };
+    course->fetcher->settings->cache_size / 100 * KEPT_PERCENT,
+    mc_fetcher_get_segment_size (course->fetcher), fit, course };
   gboolean changed = mc_plan_run (plan, &scene, now) || course->changed;
 
   course->changed = FALSE;

@@ -16,10 +16,16 @@ mc_extent_clear (McExtent *extent)
 }
 
 guint64
+mc_fetcher_get_segment_size (const McFetcher *fetcher)
+{
+  return mc_geometry_segment_size (&(McGeometry){
+      fetcher->settings->generation_size, fetcher->settings->symbol_size });
+}
+
+guint64
 mc_fetcher_round_end (const McFetcher *fetcher, guint64 end)
 {
-  guint64 size = mc_geometry_segment_size (&(McGeometry){
-      fetcher->settings->generation_size, fetcher->settings->symbol_size });
+  guint64 size = mc_fetcher_get_segment_size (fetcher);
 
   return end == MC_SIZE_UNKNOWN ? end : (end + size - 1) / size * size;
 }

@@ -40,6 +40,7 @@ typedef struct {
 void mc_extent_clear (McExtent *extent);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (McExtent, mc_extent_clear)
 
+guint64 mc_fetcher_get_segment_size (const McFetcher *fetcher);
 /* Where a reader that needs the bytes up to `end` should end. Origins are asked
  * for whole segments, and an answer is cut off once no reader wants its rest.
  * That rest is what the player asks for next, and would be fetched again. */

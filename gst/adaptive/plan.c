@@ -2,6 +2,7 @@
 
 #include "adaptive/plan.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "adaptive/audience.h"
@@ -9,6 +10,9 @@
 /* The links are given this much work beyond what they are at. More would bind
  * the group to a rung for longer than a rate lasts. */
 #define LEAD_S 2.0
+/* And so many segments each, however slow they are: a link with nothing to do
+ * takes over what another has begun. */
+#define LEAD_SEGMENTS 2
 /* The least that keeps them busy: the time that a request takes. */
 #define FIRST_LEAD_S 0.5
 /* What a player needs before it starts, and so is chosen with no rate known. */
@@ -427,14 +431,33 @@ has_room (const McPlan *plan, const McScene *scene)
           bits / 8 < (gdouble) scene->depth_bytes);
 }
 
-/* What the player needs to start has the links to itself. And the first rates,
- * from TCP's slow start, last no longer than they have been known for. */
-static gdouble
-find_lead (const McPlan *plan)
+/* Whether the links have enough to do. */
+static gboolean
+has_work (const McPlan *plan, const McScene *scene, gdouble missing_bits)
 {
-  return plan->chosen <= FIRST_SLOTS && find_awaited (plan) < FIRST_SLOTS
-      ? FIRST_LEAD_S
-      : MIN (LEAD_S, FIRST_LEAD_S + plan->rates.weight);
+  gdouble rate_bps = plan->rates.recent_bps;
+  gdouble known_s = FIRST_LEAD_S + plan->rates.weight, segments = 0;
+  guint links = 0;
+
+  if (plan->chosen == plan->asked)
+    return FALSE;
+  /* What the player needs to start has the links to itself. */
+  if (plan->chosen <= FIRST_SLOTS && find_awaited (plan) < FIRST_SLOTS)
+    return missing_bits > rate_bps * FIRST_LEAD_S;
+  /* The first rates, from TCP's slow start, last no longer than they have been
+   * known for. */
+  if (known_s < LEAD_S)
+    return missing_bits > rate_bps * known_s;
+
+  for (guint i = plan->asked; i < plan->chosen; i++)
+    segments += ceil (count_missing_bits (MC_SLOT (plan, i)) / 8 /
+        (gdouble) scene->segment_size);
+  for (guint i = 0; i < scene->stats->devices->len; i++) {
+    const McDeviceStats *device =
+        &g_array_index (scene->stats->devices, McDeviceStats, i);
+    links += device->contributing && device->uplink_rate_bps > 0;
+  }
+  return missing_bits > rate_bps * LEAD_S && segments >= LEAD_SEGMENTS * links;
 }
 
 /* Gives the next slot a rung, if it is time to. */
@@ -458,8 +481,7 @@ advance (McPlan *plan, const McScene *scene, McTime now)
     if (lacking >= FIRST_SLOTS)
       return FALSE;
     choose (plan, scene, 0, now);
-  } else if (plan->chosen > plan->asked &&
-      missing_bits > rate_bps * find_lead (plan)) {
+  } else if (has_work (plan, scene, missing_bits)) {
     plan->due_since = 0;
     return FALSE;
   } else {

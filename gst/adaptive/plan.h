@@ -63,6 +63,7 @@ typedef struct {
   /* What the cache keeps, ahead of the player and behind it together. */
   guint kept_slots;
   guint64 kept_bytes;
+  guint64 segment_size;
   /* Whether a rung has a fragment for the slot. Asked only of those that it is
    * about to fetch. */
   McFit (*fit) (gpointer user, const McSlot *slot, guint rung);

@@ -12,6 +12,7 @@
 #define DEPTH_US (300 * MC_SECOND)
 /* As long as a meter takes to follow its link. */
 #define METER_US (2 * MC_SECOND)
+#define SEGMENT_SIZE 90000
 #define FACE 7
 
 Model *
@@ -120,7 +121,9 @@ steer (Model *model, ModelViewer *viewer)
 
   for (guint i = 0; i < model->n_viewers; i++) {
     const ModelViewer *other = &model->viewers[i];
-    McDeviceStats device = { .id = i + 1, .contributing = TRUE };
+    McDeviceStats device = { .id = i + 1,
+      .contributing = TRUE,
+      .uplink_rate_bps = stats.group_rate_bps / model->n_viewers };
 
     if (other->absent || other->party != viewer->party)
       continue;
@@ -146,7 +149,7 @@ steer (Model *model, ModelViewer *viewer)
   }
   mc_plan_run (plan,
       &(McScene){ &stats, others, viewer->quality, DEPTH_US, G_MAXUINT64,
-          model->kept_slots, G_MAXUINT64, fit },
+          model->kept_slots, G_MAXUINT64, SEGMENT_SIZE, fit },
       model->now);
 }
 
