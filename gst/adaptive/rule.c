@@ -31,8 +31,8 @@
 #define STAY_TARGET 0.5
 #define STAY_SURPLUS 0.3
 #define STAY_SAFE_SHARE 0.55
-/* A rung is left upwards after this long, or sooner for one of twice its cost.
- */
+/* A rung is left upwards after this long: sooner for one of twice its cost, and
+ * at once for one that the links carry twice over. */
 #define DWELL_US (20 * MC_SECOND)
 #define LEAP_DWELL_US (8 * MC_SECOND)
 #define LEAP 2.0
@@ -139,6 +139,17 @@ budget_bps (const McOutlook *outlook, gboolean stay)
       sure * arrival / seconds (MAX (outlook->fragment_us, 1)));
 }
 
+static gboolean
+may_move_up (const McOutlook *outlook, guint rung)
+{
+  gdouble cost_bps = outlook->cost_bps[rung];
+  gdouble current_bps = outlook->cost_bps[outlook->current];
+
+  return outlook->current_us >= DWELL_US || outlook->chosen_us < DWELL_US ||
+      cost_bps <= current_bps ||
+      (cost_bps >= LEAP * current_bps && outlook->current_us >= LEAP_DWELL_US);
+}
+
 guint
 mc_rule_choose (const McOutlook *outlook, McReason *reason)
 {
@@ -155,13 +166,13 @@ mc_rule_choose (const McOutlook *outlook, McReason *reason)
     *reason = MC_REASON_BOUNDS;
     return up;
   }
-  if (up > current &&
-      (outlook->current_us >= DWELL_US ||
-          (cost_bps[up] >= LEAP * cost_bps[current] &&
-              outlook->current_us >= LEAP_DWELL_US) ||
-          cost_bps[up] <= cost_bps[current] || outlook->chosen_us < DWELL_US)) {
-    *reason = cost_bps[up] <= rate_bps ? MC_REASON_FASTER : MC_REASON_FULL;
-    return up;
+
+  guint step = may_move_up (outlook, up)
+      ? up
+      : MIN (up, afford (outlook, rate_bps / LEAP));
+  if (step > current) {
+    *reason = cost_bps[step] <= rate_bps ? MC_REASON_FASTER : MC_REASON_FULL;
+    return step;
   }
 
   guint down = afford (outlook, budget_bps (outlook, TRUE));

@@ -22,6 +22,7 @@ ALONE = sys.maxsize
 
 # Start-up is the busy part of a run, and counts in its figure.
 START_GAP_SECONDS = 1.2
+START_GAP_SHARE = 0.025  # of a long run, whose players take longer to load
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def run(jobs: Sequence[Job], slots: int) -> Iterator[tuple[int, Result]]:
         while queue or running:
             if queue and weight(queue[0]) + sum(weight(i) for i, _ in running.values()) <= slots:
                 place = queue.pop(0)
-                time.sleep(START_GAP_SECONDS if running and jobs[place].seconds else 0)
+                if running and jobs[place].seconds:
+                    time.sleep(max(START_GAP_SECONDS, START_GAP_SHARE * jobs[place].seconds))
                 ours, theirs = FORK.Pipe(duplex=False)
                 running[ours] = place, FORK.Process(target=_attempt, args=(jobs[place], theirs))
                 running[ours][1].start()

@@ -49,6 +49,20 @@ GST_START_TEST (test_more_rate_or_more_in_hand_never_gives_less)
 }
 GST_END_TEST;
 
+GST_START_TEST (test_ample_links_cut_the_dwell_short)
+{
+  McOutlook outlook = { { 2e6, 3e6 }, { 0, 1 }, 0, .chosen_us = 60 * MC_SECOND,
+    .recent_bps = 5e6, .usual_bps = 5e6, .fragment_us = 4 * MC_SECOND,
+    .in_hand_us = MC_RULE_TARGET_US, .room_us = MC_RULE_TARGET_US,
+    .left_us = MC_NEVER };
+  McReason reason;
+
+  assert_equals_int (mc_rule_choose (&outlook, &reason), 0);
+  outlook.recent_bps = 2e7;
+  assert_equals_int (mc_rule_choose (&outlook, &reason), 1);
+}
+GST_END_TEST;
+
 static void
 assert_rung (const gchar *shown, gsize fragment, gint rung)
 {
@@ -309,6 +323,7 @@ adaptation_suite (void)
 
   suite_add_tcase (suite, tc);
   tcase_add_test (tc, test_more_rate_or_more_in_hand_never_gives_less);
+  tcase_add_test (tc, test_ample_links_cut_the_dwell_short);
   tcase_add_loop_test (tc, test_steady_links_are_used, 0, 6);
   tcase_add_test (tc, test_film_plays_through_a_tunnel);
   tcase_add_test (tc, test_journeys);
