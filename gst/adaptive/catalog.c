@@ -271,7 +271,8 @@ mc_catalog_find_ladder (McCatalog *catalog, const McPlace *place)
   return ladder && rung == 0 && place->copy->manifest->adapts ? ladder : NULL;
 }
 
-/* Whether a playlist that lacks the fragment at `face` may yet list it. */
+/* Whether a playlist that lacks the fragment at `face` may yet list it. Only a
+ * copy that was asked for after the face's had come shows that it lags. */
 static McFit
 await_playlist (McFeed *feed, const McPlace *face, McTime now)
 {
@@ -283,7 +284,7 @@ await_playlist (McFeed *feed, const McPlace *face, McTime now)
   if (error ||
       (copy &&
           (!copy->manifest->live ||
-              (copy->at > face->copy->at &&
+              (copy->asked_at > face->copy->at &&
                   copy->manifest->edge + MAX_LAG_FRAGMENTS <
                       face->copy->manifest->edge))))
     return MC_FIT_NO;

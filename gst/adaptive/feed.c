@@ -285,7 +285,7 @@ finish_fetch (McFeed *feed, Fetch *fetch, GError **error)
 
   McCopy *copy = g_new (McCopy, 1);
   *copy = (McCopy){ manifest, fetch == &feed->own, g_steal_pointer (&text),
-    g_steal_pointer (&url) };
+    g_steal_pointer (&url), fetch == &feed->own ? fetch->started_at : 0 };
   return copy;
 }
 

@@ -19,6 +19,8 @@ typedef struct {
   gboolean own; /* this device fetched it */
   GBytes *text;
   gchar *url;
+  McTime
+      asked_at; /* of the origin; 0 for a neighbour's, whose age is unknown */
   McTime at; /* when it came */
 } McCopy;
 

@@ -203,7 +203,8 @@ publish_ladder (McOrigin *origin, guint from, guint end, const gchar *query)
 {
   GString *master = g_string_new ("#EXTM3U\n");
 
-  for (guint rung = 0; rung < RUNGS; rung++) {
+  /* The face last, so that no other ever lags behind it. */
+  for (guint rung = RUNGS; rung-- > 0;) {
     g_autofree gchar *path = g_strdup_printf ("/%u.m3u8", rung);
     GString *text = g_string_new ("#EXTM3U\n#EXT-X-TARGETDURATION:1\n");
 
