@@ -35,11 +35,10 @@ find_range (const McViewer *viewer, const GArray *ladder, McRungRange *range)
 static gboolean
 will_fetch (const McViewer *viewer, const GArray *ladder, guint rung)
 {
-  McQuality spares_data = { .max_kbps = viewer->plan.quality.max_kbps };
   McRungRange range;
 
   if (viewer->plan.given)
-    return rung <= mc_ladder_allow (ladder, &spares_data).ceiling;
+    return mc_ladder_affords (ladder, rung, viewer->plan.quality.max_kbps);
   return !find_range (viewer, ladder, &range) || rung == range.floor;
 }
 

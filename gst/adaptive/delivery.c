@@ -120,7 +120,6 @@ hand_over (
     McDelivery *delivery, Order *order, const McPlace *place, GError **error)
 {
   g_autoptr (GBytes) nothing = NULL;
-  McReaderInfo info;
 
   if (!order->reader) {
     g_auto (McExtent) extent = { 0 };
@@ -136,8 +135,8 @@ hand_over (
   if (mc_session_reader_read (order->reader, 0, 0, &nothing, NULL, error) ==
       MC_READ_OK)
     return (McAnswer){ g_steal_pointer (&order->reader) };
-  mc_session_reader_get_info (order->reader, &info);
-  return (McAnswer){ .waiting_for = info.waiting_for };
+  return (McAnswer){ .waiting_for =
+                         mc_session_reader_get_waiting_for (order->reader) };
 }
 
 static gboolean
@@ -211,7 +210,7 @@ assemble (McDelivery *delivery, Order *order, const McPlace *face,
     if (result == MC_READ_ERROR)
       return (McAnswer){ 0 };
     if (result == MC_READ_WAIT && !answer.waiting_for)
-      answer.waiting_for = mc_load_get_waiting_for (load);
+      answer.waiting_for = mc_session_reader_get_waiting_for (load->reader);
     whole &= result == MC_READ_END;
   }
   if (whole)

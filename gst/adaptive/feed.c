@@ -562,7 +562,7 @@ mc_feed_get_playable (McFeed *feed, McTime now, GError **error)
 const gchar *
 mc_feed_get_waiting_for (McFeed *feed)
 {
-  return mc_load_get_waiting_for (&feed->own.load);
+  return mc_session_reader_get_waiting_for (feed->own.load.reader);
 }
 
 void

@@ -67,3 +67,11 @@ mc_ladder_allow (const GArray *ladder, const McQuality *quality)
     range.floor++;
   return range;
 }
+
+gboolean
+mc_ladder_affords (const GArray *ladder, guint rung, guint max_kbps)
+{
+  McQuality spares_data = { .max_kbps = max_kbps };
+
+  return rung <= mc_ladder_allow (ladder, &spares_data).ceiling;
+}

@@ -40,6 +40,8 @@ gint mc_ladder_find (const GArray *ladder, McPartId id);
 /* The rungs within `quality`. Where there is none, the maximum wins over the
  * minimum, and the lowest rung over both. */
 McRungRange mc_ladder_allow (const GArray *ladder, const McQuality *quality);
+/* Whether a device with this `max-bitrate` fetches the rung for others. */
+gboolean mc_ladder_affords (const GArray *ladder, guint rung, guint max_kbps);
 
 static inline guint
 mc_rung_clamp (guint rung, McRungRange range)

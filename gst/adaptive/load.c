@@ -63,13 +63,3 @@ mc_load_read (McLoad *load, guint64 max_size, const gchar *what, GError **error)
   }
   return result;
 }
-
-const gchar *
-mc_load_get_waiting_for (const McLoad *load)
-{
-  McReaderInfo info = { 0 };
-
-  if (load->reader)
-    mc_session_reader_get_info (load->reader, &info);
-  return info.waiting_for;
-}

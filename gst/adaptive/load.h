@@ -21,5 +21,3 @@ void mc_load_clear (McLoad *load);
  * as soon as that is known, in an error that calls it `what`. */
 McReadResult mc_load_read (
     McLoad *load, guint64 max_size, const gchar *what, GError **error);
-/* See McReaderInfo. */
-const gchar *mc_load_get_waiting_for (const McLoad *load);

@@ -164,16 +164,6 @@ walk_own (Pass *pass)
   return tracks && ended == tracks;
 }
 
-/* Whether a rung is within what this device's user will pay for. */
-static gboolean
-is_affordable (Pass *pass, const GArray *ladder, guint rung)
-{
-  McQuality spares_data = { .max_kbps =
-                                pass->of.fetcher->settings->max_bitrate };
-
-  return rung <= mc_ladder_allow (ladder, &spares_data).ceiling;
-}
-
 static void
 walk_stretch (Pass *pass, const McStretch *stretch, guint fragments, Walk *walk)
 {
@@ -188,7 +178,8 @@ walk_stretch (Pass *pass, const McStretch *stretch, guint fragments, Walk *walk)
 
     at.address = face.fragment.address;
     if (!ladder || at.address > stretch->last ||
-        !is_affordable (pass, ladder, stretch->rung) ||
+        !mc_ladder_affords (
+            ladder, stretch->rung, pass->of.fetcher->settings->max_bitrate) ||
         mc_catalog_match (pass->of.catalog, &at,
             MC_RUNG (ladder, stretch->rung)->id, MC_FOR_NEIGHBOUR, pass->now,
             &place) != MC_FIT_YES ||
@@ -219,7 +210,8 @@ walk_viewer (Pass *pass, const McViewer *viewer, guint fragments)
       want_asset (pass, at->address);
     else if (!ladder ||
         (!viewer->plan.given && viewer->limit_kbps &&
-            is_affordable (pass, ladder, rung)))
+            mc_ladder_affords (
+                ladder, rung, pass->of.fetcher->settings->max_bitrate)))
       walk_track (pass, *at, fragments, &(Walk){ 0 });
   }
 }

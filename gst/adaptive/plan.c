@@ -200,6 +200,17 @@ estimate_bits (const McSlot *slot)
       (gdouble) slot->duration_us / MC_SECOND;
 }
 
+/* Of the chosen slots from `from` on. */
+static gdouble
+sum_bits (const McPlan *plan, guint from)
+{
+  gdouble bits = 0;
+
+  for (guint i = from; i < plan->chosen; i++)
+    bits += estimate_bits (MC_SLOT (plan, i));
+  return bits;
+}
+
 static gdouble
 count_missing_bits (const McSlot *slot)
 {
@@ -373,9 +384,10 @@ measure_current (McPlan *plan)
 }
 
 /* Applies the rule to the first slot that has no rung. The links are `busy_us`
- * from having brought those before it. */
+ * from having brought those before it, and `least` is McOffer's floor. */
 static void
-choose (McPlan *plan, const McScene *scene, McTime busy_us, McTime now)
+choose (
+    McPlan *plan, const McScene *scene, guint least, McTime busy_us, McTime now)
 {
   McSlot *slot = MC_SLOT (plan, plan->chosen);
   McTime listed_us = sum_durations (plan, plan->chosen, plan->slots->len);
@@ -407,8 +419,7 @@ choose (McPlan *plan, const McScene *scene, McTime busy_us, McTime now)
   mc_audience_price (scene->viewers, scene->stats, slot->ladder, &plan->quality,
       outlook.cost_bps);
   /* What a capped neighbour fetches anyway is the least worth having. */
-  outlook.range.floor =
-      MAX (outlook.range.floor, find_offer (plan, scene, slot).floor);
+  outlook.range.floor = MAX (outlook.range.floor, least);
 
   guint rung = mc_rule_choose (&outlook, &reason);
   McRungRange bounds = mc_ladder_allow (slot->ladder, &plan->quality);
@@ -422,13 +433,9 @@ choose (McPlan *plan, const McScene *scene, McTime busy_us, McTime now)
 static gboolean
 has_room (const McPlan *plan, const McScene *scene)
 {
-  gdouble bits = 0;
-
-  for (guint i = plan->asked; i < plan->chosen; i++)
-    bits += estimate_bits (MC_SLOT (plan, i));
   return plan->chosen < plan->asked + FIRST_SLOTS ||
       (sum_durations (plan, plan->asked, plan->chosen) < scene->depth_us &&
-          bits / 8 < (gdouble) scene->depth_bytes);
+          sum_bits (plan, plan->asked) / 8 < (gdouble) scene->depth_bytes);
 }
 
 /* Whether the links have enough to do. */
@@ -480,7 +487,7 @@ advance (McPlan *plan, const McScene *scene, McTime now)
   } else if (!plan->rates.sampled_at) {
     if (lacking >= FIRST_SLOTS)
       return FALSE;
-    choose (plan, scene, 0, now);
+    choose (plan, scene, offer.floor, 0, now);
   } else if (has_work (plan, scene, missing_bits)) {
     plan->due_since = 0;
     return FALSE;
@@ -488,7 +495,7 @@ advance (McPlan *plan, const McScene *scene, McTime now)
     plan->due_since = plan->due_since ? plan->due_since : now;
     if (now < plan->due_since + find_turn (plan, scene))
       return FALSE;
-    choose (plan, scene,
+    choose (plan, scene, offer.floor,
         (McTime) (missing_bits * MC_SECOND / MAX (rate_bps, 1)), now);
   }
 
@@ -506,10 +513,8 @@ forget (McPlan *plan, const McScene *scene)
 {
   const McSlot *passed = (const McSlot *) plan->passed->data;
   guint first = plan->passed->len, slots = plan->chosen;
-  gdouble bits = 0;
+  gdouble bits = sum_bits (plan, 0);
 
-  for (guint i = 0; i < plan->chosen; i++)
-    bits += estimate_bits (MC_SLOT (plan, i));
   for (; first > 0 && slots < scene->kept_slots; first--, slots++) {
     bits += estimate_bits (&passed[first - 1]);
     if (bits / 8 > (gdouble) scene->kept_bytes)

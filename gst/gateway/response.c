@@ -606,11 +606,7 @@ mc_response_get_name (McResponse *response)
 const gchar *
 mc_response_get_waiting_for (McResponse *response)
 {
-  McReaderInfo info = { 0 };
-
-  if (response->reader)
-    mc_session_reader_get_info (response->reader, &info);
-  return info.waiting_for;
+  return mc_session_reader_get_waiting_for (response->reader);
 }
 
 gboolean

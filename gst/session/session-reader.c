@@ -160,6 +160,16 @@ mc_session_reader_get_info (McSessionReader *reader, McReaderInfo *info)
   mc_gate_unlock (reader->gate);
 }
 
+const gchar *
+mc_session_reader_get_waiting_for (McSessionReader *reader)
+{
+  McReaderInfo info = { 0 };
+
+  if (reader)
+    mc_session_reader_get_info (reader, &info);
+  return info.waiting_for;
+}
+
 guint
 mc_session_reader_get_map (
     McSessionReader *reader, guint8 *cells, guint max_cells)

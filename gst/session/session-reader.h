@@ -49,6 +49,8 @@ void mc_session_reader_update (
     McSessionReader *reader, const McSettings *settings);
 
 void mc_session_reader_get_info (McSessionReader *reader, McReaderInfo *info);
+/* That of its McReaderInfo; NULL too if `reader` is. */
+const gchar *mc_session_reader_get_waiting_for (McSessionReader *reader);
 guint mc_session_reader_get_map (
     McSessionReader *reader, guint8 *cells, guint max_cells);
 

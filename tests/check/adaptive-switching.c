@@ -194,6 +194,12 @@ GST_START_TEST (test_renditions_that_do_not_line_up_are_chosen_once)
   mc_origin_set_behaviour (origin, NULL);
   assert_rungs (one, __i__ ? "222222222222" : "000000000000");
   assert_rungs (two, __i__ ? "222222222222" : "000000000000");
+
+  log_start ();
+  g_autoptr (Player) late =
+      player_start ("uridecodebin", origin, "/uneven/v.m3u8", 2, NO_UPLINK);
+  assert_rungs (late, __i__ ? "222222222222" : "000000000000");
+  assert_logged ("adaptive INFO .* chose .*: a neighbour has chosen it");
 }
 GST_END_TEST;
 
